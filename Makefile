@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lab export lint
+
+demo: .venv/.base
+	$(BIN)/gabriel-kcv demo
+
+test: .venv/.dev
+	$(BIN)/nbdev-test --n-workers 2
+	$(BIN)/pytest -n 2
+
+lab: .venv/.lab
+	$(BIN)/jupyter lab nbs/index.ipynb
+
+# From nothing, so that a deleted notebook takes its module with it.
+export: .venv/.dev
+	find gabriel_kcv -name '*.py' -delete
+	$(BIN)/nbdev-export
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# One stamp for each set of extras, renewed when the requirements change.
+extras_lab := [lab]
+extras_dev := [dev,lab,parquet,dask]
+.venv/.%: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.$(extras_$*)'
+	touch $@

@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def unavailable():
+    """Call it with a reason: a user sees a skip, and CI a failure."""
+    return pytest.fail if os.environ.get("CI") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def paper_data(unavailable):
+    """The folder that holds the paper's data files."""
+    folder = os.environ.get("GABRIEL_KCV_DATA")
+    if not folder or not Path(folder).is_dir():
+        unavailable("GABRIEL_KCV_DATA does not name a folder with the paper's data")
+    return Path(folder)
