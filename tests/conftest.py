@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from gabriel_kcv.studies.datasets import FILES
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -19,6 +21,7 @@ def unavailable():
 def paper_data(unavailable):
     """The folder that holds the paper's data files."""
     folder = os.environ.get("GABRIEL_KCV_DATA")
-    if not folder or not Path(folder).is_dir():
+    # Every file must be there, or a test would go on to download it.
+    if not folder or not all(Path(folder, name).is_file() for name in FILES):
         unavailable("GABRIEL_KCV_DATA does not name a folder with the paper's data")
     return Path(folder)
