@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from .style import VERMILION, png
 
 # %% ../../nbs/views/02_demo.ipynb #a65f20c2
-def _labelled(label: str, width: str = "420px") -> dict[str, Any]:
+def _labelled(label: str, width: str = "400px") -> dict[str, Any]:
     return {"description": label, "style": {"description_width": "140px"}, "layout": {"width": width}}
 
 # %% ../../nbs/views/02_demo.ipynb #10bf08f0
@@ -30,15 +30,14 @@ def slider(label: str, low: float, high: float, step: float = 1) -> widgets.Valu
 # %% ../../nbs/views/02_demo.ipynb #fca3ffea
 def steps(label: str, values: Sequence[Any]) -> widgets.ValueWidget:
     """A slider over a list, such as sample sizes or the stages of an algorithm."""
-    return widgets.SelectionSlider(options=list(values), **_labelled(label))
+    return widgets.SelectionSlider(options=list(values), **_labelled(label)).add_class("jupyter-widgets")
 
 # %% ../../nbs/views/02_demo.ipynb #0162cefc
 def choice(label: str, values: Sequence[Any]) -> widgets.ValueWidget:
     """A row of buttons, one of them pressed."""
     buttons = widgets.ToggleButtons(options=list(values), **_labelled(label, width="100%"))
     buttons.style.button_width = "auto"
-    buttons.layout.flex_flow = "row nowrap"
-    return buttons
+    return buttons.add_class("jupyter-widgets").add_class("widget-inline-hbox")  # label on the left, like a slider's
 
 # %% ../../nbs/views/02_demo.ipynb #f0258b66
 class Demo(widgets.VBox):  # type: ignore[misc]
