@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREEN', 'VERMILION', 'PINK', 'SKY', 'YELLOW', 'BLACK', 'INK', 'GREY', 'PALE', 'PALETTE', 'MARKERS',
            'SEQUENTIAL', 'DIVERGING', 'cluster_color', 'cluster_marker', 'png', 'Picture', 'style_axes', 'figure',
-           'scatter_clusters']
+           'scatter_clusters', 'plot_errors']
 
 # %% ../../nbs/views/01_style.ipynb #9830b8db
 from io import BytesIO
@@ -93,3 +93,15 @@ def scatter_clusters(ax: Axes, points: ArrayLike, labels: ArrayLike, *, size: fl
         x, y = points[labels == label, :2].T
         look: dict[str, Any] = {"color": cluster_color(label), "marker": cluster_marker(label), "markersize": size}
         ax.plot(x, y, linestyle="", markeredgewidth=float(label < 0), **(look | options))
+
+# %% ../../nbs/views/01_style.ipynb #fdbbe8f8
+def plot_errors(ax: Axes, errors: ArrayLike, **options: Any) -> int:
+    """Draw errors for k = 1, 2, …, ring the first lowest, and return its k. `options` go to `ax.plot`."""
+    errors = np.asarray(errors)
+    ks = np.arange(1, len(errors) + 1)
+    lowest = np.argmax(errors <= errors.min() + 1e-12 * errors.max())  # rounding must not break a tie
+    options = {"marker": "o", "markersize": 5, **options}
+    ax.plot(ks, errors, **options)
+    ax.plot(ks[lowest], errors[lowest], "o", color=INK, fillstyle="none", markersize=13)
+    ax.set(xticks=ks, xlim=(0.5, len(ks) + 0.5), xlabel="number of clusters k", ylabel="cross-validation error")
+    return int(ks[lowest])
