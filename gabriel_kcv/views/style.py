@@ -95,13 +95,11 @@ def scatter_clusters(ax: Axes, points: ArrayLike, labels: ArrayLike, *, size: fl
         ax.plot(x, y, linestyle="", markeredgewidth=float(label < 0), **(look | options))
 
 # %% ../../nbs/views/01_style.ipynb #fdbbe8f8
-def plot_errors(ax: Axes, errors: ArrayLike, **options: Any) -> int:
-    """Draw errors for k = 1, 2, …, ring the first lowest, and return its k. `options` go to `ax.plot`."""
+def plot_errors(ax: Axes, errors: ArrayLike, chosen: int, **options: Any) -> None:
+    """Draw errors for k = 1, 2, …, with a ring at the chosen k. `options` go to `ax.plot`."""
     errors = np.asarray(errors)
     ks = np.arange(1, len(errors) + 1)
-    lowest = np.argmax(errors <= errors.min() + 1e-12 * errors.max())  # rounding must not break a tie
     options = {"marker": "o", "markersize": 5, **options}
     ax.plot(ks, errors, **options)
-    ax.plot(ks[lowest], errors[lowest], "o", color=INK, fillstyle="none", markersize=13)
+    ax.plot(chosen, errors[chosen - 1], "o", color=INK, fillstyle="none", markersize=13)
     ax.set(xticks=ks, xlim=(0.5, len(ks) + 0.5), xlabel="number of clusters k", ylabel="cross-validation error")
-    return int(ks[lowest])
