@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Floats', 'Ints', 'Verdict', 'Selection']
 
-# %% ../nbs/09_results.ipynb #45516c32
+# %% ../nbs/09_results.ipynb #06547bfa
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # %% ../nbs/09_results.ipynb #79c0efc4
 Floats: TypeAlias = NDArray[np.float64]
@@ -47,7 +49,7 @@ class Selection:
     """The values of k that were tried."""
     scores: Floats
     """The criterion at each of `ks`."""
-    fold_scores: Floats | None
+    fold_scores: Floats | None = field(repr=False)
     """The criterion in each fold (folds × ks), for a method that has folds."""
     support: Floats | None
     """The share of repeats that chose each of `ks`; None for a method with no randomness."""
@@ -67,13 +69,36 @@ class Selection:
         """The number of rows in each cluster."""
         return np.bincount(self.labels[self.labels >= 0], minlength=self.k)
 
+    @property
+    def _std_errors(self) -> Floats | None:
+        if self.fold_scores is None or len(self.fold_scores) < 2:
+            return None
+        with np.errstate(invalid="ignore", over="ignore"):  # a fold's score may be infinite
+            return np.asarray(self.fold_scores.std(axis=0, ddof=1) / np.sqrt(len(self.fold_scores)))
+
     def to_frame(self) -> "pd.DataFrame":
         """One row for each k tried: its score, the score's standard error over the folds, and its support."""
         import pandas as pd
 
         table = pd.DataFrame({"score": self.scores}, index=pd.Index(self.ks, name="k"))
-        if self.fold_scores is not None and len(self.fold_scores) > 1:
-            table["std_error"] = self.fold_scores.std(axis=0, ddof=1) / np.sqrt(len(self.fold_scores))
+        if self._std_errors is not None:
+            table["std_error"] = self._std_errors
         if self.support is not None:
             table["support"] = self.support
         return table
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """The curve with its spread, and the support if there were repeats. Given `ax`, only the curve, drawn there."""
+        from gabriel_kcv.views.plots import plot_selection
+
+        return plot_selection(self, ax)
+
+    def __str__(self) -> str:
+        from gabriel_kcv.views.text import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from gabriel_kcv.views.page import as_html
+
+        return as_html(self)
