@@ -63,8 +63,8 @@ def check_unpacked_size(size: int) -> None:
         )
 
 
-def _read_packed(opener: Callable[[], Any]) -> bytes:
-    with opener() as stream:
+def _read_packed(opener: Callable[[io.BytesIO], Any], data: bytes) -> bytes:
+    with opener(io.BytesIO(data)) as stream:
         start: bytes = stream.read(1 << 25)
         size = len(start)
         check_unpacked_size(size)
@@ -73,7 +73,7 @@ def _read_packed(opener: Callable[[], Any]) -> bytes:
             check_unpacked_size(size)
     if size == len(start):
         return start
-    with opener() as stream:
+    with opener(io.BytesIO(data)) as stream:
         return bytes(stream.read(size))
 
 # %% ../../nbs/tables/05_sources.ipynb #c2e11c4e
@@ -85,18 +85,18 @@ def _unzip(data: bytes) -> bytes:
         return data  # a workbook
     if len(names) != 1:
         raise ValueError(f"The file is an archive of {len(names)} files, not a table; unpack it and name one of them.")
-    return _read_packed(lambda: archive.open(names[0]))
+    return _read_packed(lambda _: archive.open(names[0]), data)
 
 
 def unpack(data: bytes) -> bytes:
     """The content of a gzip, bzip2, xz or one-file zip archive. Anything else comes back as it is."""
     try:
         if data.startswith(b"\x1f\x8b"):
-            data = _read_packed(lambda: gzip.GzipFile(fileobj=io.BytesIO(data)))
+            data = _read_packed(gzip.open, data)
         elif re.match(rb"BZh\d1AY&SY", data):
-            data = _read_packed(lambda: bz2.BZ2File(io.BytesIO(data)))
+            data = _read_packed(bz2.open, data)
         elif data.startswith(b"\xfd7zXZ"):
-            data = _read_packed(lambda: lzma.LZMAFile(io.BytesIO(data)))
+            data = _read_packed(lzma.open, data)
         return _unzip(data) if data.startswith(ZIP) else data
     except (*ARCHIVE_ERRORS, UnicodeError):
         raise ValueError("The file is damaged, cut short or locked with a password; save or copy it again.") from None
