@@ -159,6 +159,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                    'gabriel_kcv/engine/parallel.py'),
                                              'gabriel_kcv.engine.parallel.stream_tasks': ( 'engine/parallel.html#stream_tasks',
                                                                                            'gabriel_kcv/engine/parallel.py'),
+                                             'gabriel_kcv.engine.parallel.watching': ( 'engine/parallel.html#watching',
+                                                                                       'gabriel_kcv/engine/parallel.py'),
                                              'gabriel_kcv.engine.parallel.workers': ( 'engine/parallel.html#workers',
                                                                                       'gabriel_kcv/engine/parallel.py')},
             'gabriel_kcv.engine.partition': { 'gabriel_kcv.engine.partition.Partition': ( 'engine/partition.html#partition',
@@ -652,5 +654,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                         'gabriel_kcv.views.text.numbers': ('views/text.html#numbers', 'gabriel_kcv/views/text.py'),
                                         'gabriel_kcv.views.text.printable': ('views/text.html#printable', 'gabriel_kcv/views/text.py'),
                                         'gabriel_kcv.views.text.repeated': ('views/text.html#repeated', 'gabriel_kcv/views/text.py'),
+                                        'gabriel_kcv.views.text.reworded': ('views/text.html#reworded', 'gabriel_kcv/views/text.py'),
                                         'gabriel_kcv.views.text.sizes_sentence': ( 'views/text.html#sizes_sentence',
                                                                                    'gabriel_kcv/views/text.py')}}}

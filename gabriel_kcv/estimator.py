@@ -139,8 +139,8 @@ class KMeansCV(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         """The rows in the space of the clusters, and which of them can have a label."""
         check_is_fitted(self, "labels_")
         rows = self._space.place(self._checked(X, reset=False)[:, self._used])
-        gaps = np.isnan(rows)
-        return rows, ~(gaps.any(axis=1) if self.missing == "drop" else gaps.all(axis=1))
+        observed = np.sum(~np.isnan(rows), axis=1)
+        return rows, observed >= (rows.shape[1] if self.missing == "drop" else 1)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
