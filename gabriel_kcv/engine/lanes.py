@@ -23,12 +23,13 @@ Lanes: TypeAlias = Any  # exists only inside compiled code
 class _Vector(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")  # type: ignore[no-untyped-call]
+        super().__init__(name=f"Lanes({dtype})")
 
 
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), WIDTH))
+        lanes = ir.VectorType(manager.lookup(vector.dtype).get_value_type(), WIDTH)
+        super().__init__(manager, vector, lanes)  # type: ignore[no-untyped-call]
 
 
 register_model(_Vector)(_VectorModel)
