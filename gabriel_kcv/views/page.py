@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['render', 'image', 'framed', 'summary', 'as_html']
 
-# %% ../../nbs/views/05_page.ipynb #e413f92f
+# %% ../../nbs/views/05_page.ipynb #a7501884
 import warnings
 from base64 import b64encode
+from collections.abc import Callable
 from io import BytesIO
 
 from jinja2 import Environment, StrictUndefined
@@ -69,8 +70,8 @@ def framed(content: Markup) -> Markup:
 _SUMMARY = """\
 <p class="kcv-answer">{{ headline }}</p>
 <p>{{ certainty }} {{ sizes }}</p>
-{% if result.notes %}
-<ul class="kcv-notes">{% for note in result.notes %}<li>{{ note }}</li>{% endfor %}</ul>
+{% if notes %}
+<ul class="kcv-notes">{% for note in notes %}<li>{{ note }}</li>{% endfor %}</ul>
 {% endif %}
 <div class="kcv-row">
 {{ picture }}
@@ -85,14 +86,15 @@ _SUMMARY = """\
 </div>"""
 
 
-def summary(result: Selection) -> Markup:
-    """The answer, the notes, the curve and the table of scores."""
+def summary(result: Selection, reword: Callable[[str], str] = str) -> Markup:
+    """The answer, the notes, the curve and the table of scores. `reword` adapts advice to where it is read."""
     table = evidence(result)
     return render(
         _SUMMARY,
         result=result,
         headline=headline(result),
-        certainty=certainty(result),
+        certainty=reword(certainty(result)),
+        notes=[reword(note) for note in result.notes],
         sizes=sizes_sentence(result),
         picture=image(result.plot(), f"The {result.criterion} against k, with k = {result.k} marked"),
         table=table,

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['cluster_map', 'traits', 'differences', 'report']
 
-# %% ../../nbs/views/06_report.ipynb #0cf69894
+# %% ../../nbs/views/06_report.ipynb #98efb2e8
+from collections.abc import Callable
 from importlib.metadata import version
 
 import numpy as np
@@ -136,20 +137,20 @@ td { print-color-adjust: exact }
 </head>
 <body>
 <main>{{ body }}</main>
-<footer>Made by gabriel_kcv {{ version }}{% if command %}, with <code>{{ command }}</code>{% endif %}</footer>
+<footer>Made by gabriel_kcv {{ version }}</footer>
 </body>
 </html>
 """
 
 
-def report(result: Selection, values: Floats, title: str, command: str = "") -> str:
-    """The whole page. `values` holds the columns `result.columns`, and `command` is how to get the result again."""
+def report(result: Selection, values: Floats, title: str, reword: Callable[[str], str] = str) -> str:
+    """The whole page. `values` holds the columns `result.columns`."""
     plane = flatten(values, result.labels, result.columns, looks_scaled(values, result.labels))
     body = render(
         _BODY,
         title=title,
-        summary=summary(result),
+        summary=summary(result, reword),
         map=cluster_map(plane, result.labels, len(result.columns)),
         differences=differences(values, result.labels, result.columns),
     )
-    return str(render(_PAGE, title=title, body=framed(body), command=command, version=version("gabriel_kcv")))
+    return str(render(_PAGE, title=title, body=framed(body), version=version("gabriel_kcv")))

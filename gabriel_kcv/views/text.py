@@ -38,7 +38,7 @@ def numbers(values: Sequence[float] | np.ndarray, digits: int = 4) -> list[str]:
     return ["-" if np.isnan(value) else format(value, "z" + style) for value in column]
 
 # %% ../../nbs/views/03_text.ipynb #9d1af4e5
-_QUOTED = r"""(?<![\w=])(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_QUOTED = r"""(?<![\w=])(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
 
 
 def reworded(message: str, wording: dict[str, str]) -> str:
