@@ -31,7 +31,7 @@ class Fold:
     X_test: Floats
     Y_test: Floats
 
-
+# %% ../nbs/01_core.ipynb #eefec303
 def split(X: Floats, test_rows: NDArray[np.bool_], response_columns: NDArray[np.bool_]) -> Fold:
     """Cut `X` by two boolean masks."""
     return Fold(
@@ -67,7 +67,7 @@ class Prediction:
     labels: Labels
     means: Floats
 
-
+# %% ../nbs/01_core.ipynb #59a9f877
 def predict(X_test: Floats, rule: Callable[[Floats], Labels], clusters: KMeansPath) -> Prediction:
     """The test rows' predicted responses."""
     return Prediction(rule(X_test), clusters.centers)
@@ -99,12 +99,12 @@ def _deal(count: int, folds: int, what: str, rng: np.random.Generator) -> Ints:
         )
     return rng.permutation(count) % folds
 
-
+# %% ../nbs/01_core.ipynb #65ef1e46
 def _run_fold(task: tuple[int, int, int], X: Floats, rows: Ints, columns: Ints, k_max: int, *steps: Any) -> Floats:
     row_fold, column_fold, seed = task
     return fold_errors(split(X, rows == row_fold, columns == column_fold), k_max, seed, *steps)
 
-
+# %% ../nbs/01_core.ipynb #647431b5
 def gabriel(
     X: Floats,
     ks: Ints,

@@ -38,7 +38,7 @@ def whiten(X: Floats, labels: Labels | Ints) -> Floats:
         [X @ (axes[:, noisy] / np.sqrt(variances[noisy])), quiet @ directions[:, spreads > floor] / np.sqrt(typical)]
     )
 
-
+# %% ../nbs/03_correction.ipynb #33002e9d
 def _unit_columns(X: Floats) -> Floats:
     """Whitening undoes this, but without it a column in small units would look empty."""
     centered = X - cluster_means(X, np.zeros(len(X)), 1)

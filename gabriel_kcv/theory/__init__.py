@@ -6,8 +6,7 @@
 __all__ = ['truncated_mean', 'truncated_second_moment', 'failed_assumptions', 'normal_centers', 'one_cluster_cv',
            'two_cluster_cv', 'prefers_two_clusters', 'separation_boundary', 'one_cluster_sides', 'prefers_one_cluster']
 
-# %% ../../nbs/02_theory/00_theory.ipynb #143c7351
-# ruff: noqa: F401
+# %% ../../nbs/02_theory/00_theory.ipynb #644b06d7
 from .many_columns import one_cluster_sides, prefers_one_cluster
 from .no_noise import failed_assumptions
 from .one_cluster import normal_centers, one_cluster_cv

@@ -5,16 +5,20 @@
 # %% auto #0
 __all__ = ['slider', 'steps', 'choice', 'Demo']
 
-# %% ../../nbs/views/02_demo.ipynb #2876f3f0
+# %% ../../nbs/views/02_demo.ipynb #be9d749d
 import inspect
 from collections.abc import Callable, Sequence
 from html import escape
+from io import BytesIO
 from typing import Any
 
 import ipywidgets as widgets
+import numpy as np
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
-from .style import VERMILION, png
+from .style import VERMILION
 
 # %% ../../nbs/views/02_demo.ipynb #a65f20c2
 def _labelled(label: str, width: str = "400px") -> dict[str, Any]:
@@ -53,7 +57,8 @@ class Demo(widgets.VBox):  # type: ignore[misc]
             if control.value != parameters[name].default:
                 raise ValueError(f"The default of {name!r} is outside its slider's range: widen the range.")
             control.observe(self.redraw, names="value")
-        self.picture = widgets.Image(value=png(draw(**self.setting)), layout={"object_fit": "contain"})
+        self._renderer: RendererAgg | None = None
+        self.picture = widgets.Image(value=self._render(), layout={"object_fit": "contain"})
         self.error = widgets.HTML().add_class("kcv-demo-error")
         panel = widgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
         super().__init__([panel, self.picture, self.error], layout={"align_items": "flex-start"})
@@ -64,10 +69,22 @@ class Demo(widgets.VBox):  # type: ignore[misc]
         """The value of each control."""
         return {name: control.value for name, control in self.controls.items()}
 
+    def _render(self) -> bytes:
+        fig = self.draw(**self.setting)
+        width, height = map(round, fig.bbox.size)
+        # matplotlib remembers the sizes of texts for each renderer, so keeping one saves measuring them again.
+        if self._renderer is None or self._renderer.get_canvas_width_height() != (width, height):
+            self._renderer = RendererAgg(width, height, fig.dpi)
+        self._renderer.clear()
+        fig.draw(self._renderer)
+        file = BytesIO()
+        imsave(file, np.asarray(self._renderer.buffer_rgba()), format="png", pil_kwargs={"compress_level": 1})
+        return file.getvalue()
+
     def redraw(self, change: object = None) -> None:
         """Replace the picture, or say why that failed."""
         try:
-            self.picture.value = png(self.draw(**self.setting))
+            self.picture.value = self._render()
         except Exception as error:
             self.error.value = f'<b style="color: {VERMILION}">{type(error).__name__}: {escape(str(error))}</b>'
         else:

@@ -7,7 +7,7 @@ __all__ = ['BLUE', 'ORANGE', 'GREEN', 'VERMILION', 'PINK', 'SKY', 'YELLOW', 'BLA
            'SEQUENTIAL', 'DIVERGING', 'cluster_color', 'cluster_marker', 'png', 'Picture', 'style_axes', 'figure',
            'scatter_clusters', 'plot_errors']
 
-# %% ../../nbs/views/01_style.ipynb #9830b8db
+# %% ../../nbs/views/01_style.ipynb #8137b8c3
 from io import BytesIO
 from typing import Any
 
@@ -15,6 +15,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
 # %% ../../nbs/views/01_style.ipynb #ba0a443a
@@ -40,7 +42,7 @@ def cluster_marker(label: int) -> str:
 def png(fig: Figure) -> bytes:
     """The figure as a PNG file, at its own size and resolution."""
     file = BytesIO()
-    FigureCanvasAgg(fig).print_png(file, metadata={"Software": None})  # type: ignore[no-untyped-call]
+    FigureCanvasAgg(fig).print_png(file, metadata={"Software": None})
     return file.getvalue()
 
 # %% ../../nbs/views/01_style.ipynb #8ae5811b
@@ -58,9 +60,20 @@ def style_axes(ax: Axes) -> None:
     ax.set_facecolor("white")
     ax.tick_params(color=GREY, labelcolor=INK, labelsize=9)
     ax.set_prop_cycle(color=PALETTE)
-    ax.title.set_fontsize(11)
     for text in (ax.title, ax.xaxis.label, ax.yaxis.label):
         text.set_color(INK)
+
+# %% ../../nbs/views/01_style.ipynb #89fd6c9b
+class _StillAxes(Axes):
+    def set_title(self, label: str, *args: Any, **options: Any) -> Text:
+        return super().set_title(label, *args, **{"y": 1.0, "fontsize": 11, "color": INK, **options})
+
+    def pin(self) -> None:
+        """Hold the axis labels at a fixed distance from the frame."""
+        inches = self.figure.dpi_scale_trans
+        self.xaxis.set_label_coords(0.5, 0, self.transAxes + ScaledTranslation(0, -0.3, inches))
+        self.yaxis.set_label_coords(0, 0.5, self.transAxes + ScaledTranslation(-0.42, 0, inches))
+        self.locator_params(nbins=5, steps=[1, 2, 5, 10])
 
 # %% ../../nbs/views/01_style.ipynb #cb071d80
 def figure(
@@ -80,9 +93,12 @@ def figure(
             wspace=gap * columns / (width - left - right - gap * (columns - 1)),
             hspace=gap * rows / (height - bottom - top - gap * (rows - 1)),
         )
+        options["subplot_kw"] = {"axes_class": _StillAxes, **options.get("subplot_kw", {})}
     axes = fig.subplots(rows, columns, **options)
     for ax in fig.axes:
         style_axes(ax)
+        if isinstance(ax, _StillAxes):
+            ax.pin()
     return fig, axes
 
 # %% ../../nbs/views/01_style.ipynb #54ade858
@@ -92,7 +108,8 @@ def scatter_clusters(ax: Axes, points: ArrayLike, labels: ArrayLike, *, size: fl
     for label in np.unique(labels):
         x, y = points[labels == label, :2].T
         look: dict[str, Any] = {"color": cluster_color(label), "marker": cluster_marker(label), "markersize": size}
-        ax.plot(x, y, linestyle="", markeredgewidth=float(label < 0), **(look | options))
+        look |= {"linestyle": "", "markeredgewidth": float(label < 0), **options}
+        ax.plot(x, y, **look)
 
 # %% ../../nbs/views/01_style.ipynb #fdbbe8f8
 def plot_errors(ax: Axes, errors: ArrayLike, chosen: int, **options: Any) -> None:

@@ -6,6 +6,7 @@ Every pytest worker starts its own server, on its own port and in its own folder
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -20,6 +21,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 PATIENCE = 240  # seconds; a first run compiles the kernels, perhaps on a busy machine
+COMPILING = re.compile("gabriel_kcv: compiling .*")  # said once on a new machine, and no fault
 QUIET_CHROMIUM = [
     "--disable-gpu",
     "--disable-quic",
@@ -161,7 +163,8 @@ def run_notebook(lab_page, lab_folder):
         lab_page.evaluate(RUN_ALL, name)
         notebook = lab_page.locator(f'[data-path="{name}"][data-ran="yes"]')
         notebook.wait_for()
-        assert notebook.locator('[data-mime-type="application/vnd.jupyter.stderr"]').all_inner_texts() == []
+        complaints = notebook.locator('[data-mime-type="application/vnd.jupyter.stderr"]').all_inner_texts()
+        assert [text for text in complaints if not COMPILING.fullmatch(text.strip())] == []
         return notebook
 
     yield run
