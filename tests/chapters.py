@@ -35,7 +35,7 @@ WITH_DEMOS = [notebook for notebook in NOTEBOOKS if count_demos(notebook)]
 CHAPTERS = [
     notebook
     for notebook in NOTEBOOKS
-    if notebook in WITH_DEMOS or name_of(notebook) == "index" or notebook.parent.name == "02_theory"
+    if notebook in WITH_DEMOS or notebook.stem in ("index", "00_elbow") or notebook.parent.name == "02_theory"
 ]
 
 
