@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fold', 'split', 'cluster', 'classify', 'Prediction', 'predict', 'evaluate', 'fold_errors', 'lowest', 'gabriel']
 
-# %% ../nbs/01_core.ipynb #43930d30
+# %% ../nbs/01_core.ipynb #29a66c79
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -18,7 +18,7 @@ from .arguments import check_count
 from .engine.kmeans import KMeansPath, fit_path
 from .engine.means import stacked_errors, stacked_means, stacked_nearest
 from .engine.parallel import draw_seed, run_tasks
-from .engine.tiles import Labels, submatrix
+from .engine.tiles import Labels, row_space, submatrix
 from .results import Floats, Ints, Verdict
 
 # %% ../nbs/01_core.ipynb #7b0da812
@@ -99,7 +99,13 @@ def _deal(count: int, folds: int, what: str, rng: np.random.Generator) -> Ints:
         )
     return rng.permutation(count) % folds
 
-# %% ../nbs/01_core.ipynb #65ef1e46
+# %% ../nbs/01_core.ipynb #5f1c6e0d
+def _narrowed(X: Floats, columns: Ints) -> tuple[Floats, Ints]:
+    """The paper's steps see only distances within a group of columns, so each can give way to its row space."""
+    groups = [row_space(X[:, columns == s]) for s in range(columns.max() + 1)]
+    return np.hstack(groups), np.repeat(np.arange(len(groups)), [group.shape[1] for group in groups])
+
+
 def _run_fold(task: tuple[int, int, int], X: Floats, rows: Ints, columns: Ints, k_max: int, *steps: Any) -> Floats:
     row_fold, column_fold, seed = task
     return fold_errors(split(X, rows == row_fold, columns == column_fold), k_max, seed, *steps)
@@ -117,6 +123,8 @@ def gabriel(
 ) -> Verdict:
     """Gabriel cross-validation. `clusterer` and `classifier` take scikit-learn estimators, and `classifier` "lda"."""
     rows, columns = _deal(X.shape[0], row_folds, "row", rng), _deal(X.shape[1], column_folds, "column", rng)
+    if X.shape[1] > len(X) and clusterer is None and classifier is None:
+        X, columns = _narrowed(X, columns)
     tasks = [(r, s, draw_seed(rng)) for r in range(row_folds) for s in range(column_folds)]
     errors = np.array(run_tasks(_run_fold, tasks, X, rows, columns, int(ks[-1]), clusterer, classifier))[:, ks - 1]
     scores = errors.mean(axis=0)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['KMeansPath', 'fit_path', 'Fit', 'by_size', 'best_fit', 'kmeans_path']
 
-# %% ../../nbs/engine/07_kmeans.ipynb #4b70b701
+# %% ../../nbs/engine/07_kmeans.ipynb #0493f88f
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 from ..arguments import RandomState, check_count, generator
 from .compiling import frozen
 from .lanes import WIDTH
+from .line import MOST_RUNS, line_path
 from .means import cluster_means, stacked_errors, stacked_means
 from .parallel import draw_seed, single_threaded_blas
 from .search import climb, extend, finish, restart
@@ -25,7 +26,6 @@ from ..tables.matrix import as_matrix
 # %% ../../nbs/engine/07_kmeans.ipynb #00a87a46
 _TOLERANCE = 1e-4  # of the sum of squares: a sweep that gains less is the last
 _SAMPLE_ROWS = 2048
-_TRIES = 1
 
 
 def _rows(tiles: Singles, index: Ints) -> Singles:
@@ -46,11 +46,13 @@ def _search(tiles: Singles, n: int, k_max: int, seed: int, effort: int) -> tuple
     labels, inertias = np.empty((k_max, n), np.int32), np.full(k_max, np.inf)
     tolerance, sample_rows = _TOLERANCE / effort, _SAMPLE_ROWS * effort
     if n <= 2 * sample_rows:
-        climb(tiles, seed, _TRIES * effort, tolerance, labels, inertias)
+        climb(tiles, seed, effort, tolerance, labels, inertias)
     else:
         index = np.sort(np.random.default_rng(seed).choice(n, sample_rows, replace=False, shuffle=False))
         sample = frozen(_rows(tiles, index))
         rough = _search(pack(sample), sample_rows, k_max, seed, effort)[0]
+        # With many columns, the sweeps after the first only turn the cuts through round clusters, for next to no gain.
+        tolerance *= min(tiles.shape[1] / 2, 10)
         extend(tiles, _whole_blocks(stacked_means(sample, rough, len(rough))), seed, tolerance, labels, inertias)
     found = int(np.isfinite(inertias).sum())
     return labels[:found], inertias[:found]
@@ -83,10 +85,13 @@ class KMeansPath:
 
 def fit_path(X: Floats, k_max: int, seed: int, effort: int = 1, n_starts: int = 0) -> KMeansPath:
     """k-means on the observed cells of `X`, for k = 1, …, `k_max`."""
-    tiles = pack(row_space(X))
-    labels, inertias = _search(tiles, len(X), k_max, seed, effort)
-    for k in range(2, len(labels) + 1 if n_starts else 0):
-        _add_random_starts(tiles, k, seed, n_starts, labels, inertias)
+    if X.shape[1] == 1 and k_max <= MOST_RUNS and not np.isnan(X).any():
+        labels = line_path(X[:, 0], k_max)
+    else:
+        tiles = pack(row_space(X))
+        labels, inertias = _search(tiles, len(X), k_max, seed, effort)
+        for k in range(2, len(labels) + 1 if n_starts else 0):
+            _add_random_starts(tiles, k, seed, n_starts, labels, inertias)
     if len(labels) < k_max:
         labels = labels[np.minimum(np.arange(k_max), len(labels) - 1)]
     return KMeansPath(X, labels)
@@ -119,7 +124,7 @@ def _describe(X: Floats, labels: Labels) -> Fit:
     return Fit(ordered, centers, float(stacked_errors(X, centers[None], ordered[None])[0]))
 
 
-_FINAL_EFFORT = 3
+_FINAL_EFFORT = 2
 
 
 def best_fit(X: Floats, k: int, seed: int, n_starts: int = 0) -> Fit:

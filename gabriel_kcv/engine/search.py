@@ -5,18 +5,17 @@
 # %% auto #0
 __all__ = ['climb', 'extend', 'restart', 'finish']
 
-# %% ../../nbs/engine/05_search.ipynb #95a0d87d
+# %% ../../nbs/engine/05_search.ipynb #040e2c8c
 import numpy as np
 
 from .compiling import inline, kernel, routine, uniform
-from .lanes import WIDTH, bits, load, lowest_bit, splat, store, total, where
+from .lanes import WIDTH, bits, lane_of, load, lowest_bit, splat, store, total, where
 from gabriel_kcv.engine.partition import (
     Partition,
     blank_partition,
     copy_partition,
     count_rows,
     move,
-    pick_up,
     settle,
 )
 from .tiles import BLOCK, Labels, Singles, offset, tile_distances
@@ -66,6 +65,8 @@ def _propose(
             for c in range(BLOCK):
                 saving = load(part.costs, (t * WIDTH,)) - load(part.distances, (c, 0))
                 attracted = splat(np.float32(0)) < saving
+                if not bits(attracted):
+                    continue
                 for j in range(columns):
                     step = offset(load(tiles, (t, j, 0)), splat(candidates[c, j]))
                     store(sums, (c, j, 0), load(sums, (c, j, 0)) + where(attracted, step, 0))
@@ -91,9 +92,7 @@ def _open_cluster(tiles: Singles, part: Partition, k: int, candidates: Singles) 
         tile_distances(tiles, t, candidates, 1, part.distances)
         attracted = bits(load(part.distances, (0, 0)) < load(part.costs, (t * WIDTH,)))
         while attracted:
-            i = t * WIDTH + lowest_bit(attracted)
-            pick_up(tiles, i, part)
-            move(part, i, k)
+            move(tiles, t * WIDTH + lowest_bit(attracted), part, k)
             attracted &= attracted - 1
 
 # %% ../../nbs/engine/05_search.ipynb #38a2d5f2
@@ -131,7 +130,6 @@ def _merge_cheapest(part: Partition, k: int) -> None:
 _LOOK_BACK = 2
 _OPEN = _LOOK_BACK + 1
 _ROUNDING = 1e-28  # per row: below this, a sum of squares is the rounding of float64 sums
-_BETTER = 1 - 1e-6
 
 
 @inline
@@ -161,7 +159,7 @@ def climb(tiles: Singles, seed: int, tries: int, tolerance: float, labels: Label
     best: Floats = np.zeros(top + 1, np.float64)
     count_rows(tiles, n, fits[1])
     k, draw = min(1, n), min(0, n)  # numba would compile each routine again for a literal 1 or 0
-    best[k] = inertia = settle(tiles, fits[k], k, tolerance)
+    best[k] = inertia = settle(tiles, fits[k], k, tolerance, np.inf)
     _report(fits[k], inertia, k, labels, inertias)
     for newest in range(2, top + 1):
         if best[newest - 1] <= _ROUNDING * n:
@@ -178,8 +176,8 @@ def climb(tiles: Singles, seed: int, tries: int, tolerance: float, labels: Label
                     _open_cluster(tiles, trial, source, candidates)
                 else:
                     _merge_cheapest(trial, source)
-                inertia = settle(tiles, trial, k, tolerance)
-                improved = inertia < _BETTER * best[k]
+                inertia = settle(tiles, trial, k, tolerance, best[k])
+                improved = inertia < (1 - tolerance) * best[k]
                 if improved:
                     best[k] = inertia
                     copy_partition(trial, fits[k % _OPEN])
@@ -209,13 +207,19 @@ def _adopt(tiles: Singles, n: int, part: Partition, centers: Singles, k: int) ->
         leaving = bits(nearest == load(part.labels, (t * WIDTH,))) ^ (2**WIDTH - 1)
         while leaving:
             lane = lowest_bit(leaving)
-            target = 0
-            while bits(nearest == target) >> lane & 1 == 0:
-                target += 1
             if t * WIDTH + lane < n:
-                pick_up(tiles, t * WIDTH + lane, part)
-                move(part, t * WIDTH + lane, target)
+                move(tiles, t * WIDTH + lane, part, lane_of(nearest, lane))
             leaving &= leaving - 1
+
+
+@inline
+def _far_cost(part: Partition, mean_cost: float) -> float:
+    """The part of the sum of squares that comes from rows unusually far from their centre."""
+    far = splat(np.float32(0))
+    for i in range(0, len(part.costs), WIDTH):
+        cost = load(part.costs, (i,))
+        far += where(cost <= 4 * mean_cost, splat(np.float32(0)), cost)
+    return float(total(far))
 
 
 @kernel
@@ -227,16 +231,15 @@ def extend(tiles: Singles, centers: Singles, seed: int, tolerance: float, labels
     count_rows(tiles, n, part)
     previous = np.inf
     for k in range(1, k_max + 1):
-        promised = inertia = np.inf
-        if k > 1:
-            copy_partition(part, grown)
-            promised = previous - _propose(tiles, grown, k - 1, previous, seed, k, candidates, sums)
+        copy_partition(part, grown)
+        inertia = np.inf
         if k <= len(centers):
             _adopt(tiles, n, part, centers[k - 1], k)
-            inertia = settle(tiles, part, k, tolerance)
-        if promised < inertia:
+            inertia = settle(tiles, part, k, tolerance, np.inf)
+        suspect = k > 1 and previous - _far_cost(grown, previous / n) <= inertia
+        if suspect and previous - _propose(tiles, grown, k - 1, previous, seed, k, candidates, sums) < inertia:
             _open_cluster(tiles, grown, k - 1, candidates)
-            inertia = settle(tiles, grown, k, tolerance)
+            inertia = settle(tiles, grown, k, tolerance, np.inf)
             copy_partition(grown, part)
         _report(part, inertia, k, labels, inertias)
         if inertia <= _ROUNDING * n:
@@ -250,7 +253,7 @@ def restart(tiles: Singles, centers: Singles, k: int, labels: Labels, inertias: 
     part = blank_partition(tiles, k)
     count_rows(tiles, labels.shape[1], part)
     _adopt(tiles, labels.shape[1], part, centers, k)
-    _report(part, settle(tiles, part, k, 0.0), k, labels, inertias)
+    _report(part, settle(tiles, part, k, 0.0, np.inf), k, labels, inertias)
 
 
 @kernel
@@ -261,4 +264,4 @@ def finish(tiles: Singles, k: int, labels: Labels, inertias: Floats) -> None:
         part.labels[i] = labels[k - 1, i]
     count_rows(tiles, labels.shape[1], part)
     inertias[k - 1] = np.inf  # the settled fit replaces it, however little it gains
-    _report(part, settle(tiles, part, k, 0.0), k, labels, inertias)
+    _report(part, settle(tiles, part, k, 0.0, np.inf), k, labels, inertias)

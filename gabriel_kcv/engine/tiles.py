@@ -75,8 +75,8 @@ def submatrix(X: Floats, rows: NDArray[np.bool_], columns: NDArray[np.bool_]) ->
 
 # %% ../../nbs/engine/03_tiles.ipynb #dc9ea312
 def row_space(X: Floats) -> Floats:
-    """The same rows, up to a rigid motion, in no more columns than there are rows."""
-    if X.shape[1] <= len(X) or np.isnan(X).any():
+    """The same rows, up to a rigid motion, in no more columns than rows; `X` itself unless that halves its width."""
+    if X.shape[1] < 2 * len(X) or np.isnan(X).any():
         return X
     first: dict[bytes, int] = {}
     distinct, position = np.unique([first.setdefault(row.tobytes(), i) for i, row in enumerate(X)], return_inverse=True)

@@ -1,0 +1,103 @@
+"""The compiled k-means against brute force, plain numpy and scikit-learn."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.cluster import KMeans
+
+from gabriel_kcv import kmeans_path
+from gabriel_kcv.engine.kmeans import best_fit, fit_path
+
+seeds = st.integers(0, 2**32)
+
+
+def within(X, labels):
+    groups = [np.ma.masked_invalid(X[labels == g]) for g in np.unique(labels)]
+    return sum(((group - group.mean(axis=0)) ** 2).filled(0).sum() for group in groups)
+
+
+def blobs(rng, rows, columns, k=4):
+    return 4 * rng.normal(size=(k, columns))[rng.integers(k, size=rows)] + rng.normal(size=(rows, columns))
+
+
+def optimum(X, k):
+    members = np.eye(k)[np.array(list(product(range(k), repeat=len(X))))]
+    sums = np.einsum("pik,ij->pkj", members, X)
+    return (X**2).sum() - ((sums**2).sum(axis=2) / np.maximum(members.sum(axis=1), 1)).sum(axis=1).max()
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3, 20])
+def test_random_starts_reach_the_optimum_of_tiny_inputs(columns):
+    rng = np.random.default_rng(columns)
+    for _ in range(10):
+        X = rng.normal(size=(8, columns))
+        found = [fit.inertia for fit in kmeans_path(X, 3, n_starts=30)]
+        assert found == pytest.approx([optimum(X, k) for k in (1, 2, 3)])
+
+
+def test_the_folds_effort_is_near_the_optimum_of_tiny_inputs():
+    tables = np.random.default_rng(0).normal(size=(60, 8, 3))
+    ratios = np.array([kmeans_path(X, 3)[2].inertia / optimum(X, 3) for X in tables])
+    assert ratios.min() > 1 - 1e-9 and ratios.mean() < 1.01
+
+
+@pytest.mark.parametrize("shape", [(300, 1), (3000, 1), (300, 2), (200, 17), (30, 200), (6000, 5)])
+def test_as_good_as_ten_starts_of_scikit_learn(shape):
+    X = blobs(np.random.default_rng(0), *shape)
+    ratios = [
+        fit.inertia / KMeans(k, n_init=10, random_state=0).fit(X).inertia_ for k, fit in enumerate(kmeans_path(X, 6), 1)
+    ]
+    assert np.mean(ratios) < 1.005
+
+
+@given(seeds, st.sampled_from([1, 2, 17, 100, 5000]), st.sampled_from([1, 2, 5, 17, 40]), st.sampled_from([0, 0.3]))
+def test_fits_describe_their_labels_and_never_get_worse(seed, rows, columns, missing):
+    rng = np.random.default_rng(seed)
+    X = blobs(rng, rows, columns)
+    X[1:][rng.random((rows - 1, columns)) < missing] = np.nan
+    fits = kmeans_path(X, 7, seed)
+    for k, fit in enumerate(fits, 1):
+        assert fit.inertia == pytest.approx(within(X, fit.labels), abs=1e-9)
+        assert missing or len(set(fit.labels)) == min(k, rows)
+    assert (np.diff([fit.inertia for fit in fits]) <= 1e-9).all()
+
+
+@given(seeds, st.sampled_from([(60, 1), (60, 3), (12, 50), (4500, 3)]))
+def test_a_fit_does_not_depend_on_k_max(seed, shape):
+    X = np.random.default_rng(seed).normal(size=shape)
+    assert (fit_path(X, 4, seed).labels == fit_path(X, 11, seed).labels[:4]).all()
+
+
+@given(seeds, st.sampled_from([(1e-25, 0), (1e25, 0), (1, 1e9), (1e-200, 0), (3.7, -12)]), st.sampled_from([1, 4]))
+def test_units_and_origin_do_not_matter(seed, change, columns):
+    X = blobs(np.random.default_rng(seed), 100, columns)
+    moved = kmeans_path(X * change[0] + change[1], 4)[3]
+    assert within(X, moved.labels) == pytest.approx(kmeans_path(X, 4)[3].inertia, rel=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(200, 1), (200, 3), (20_000, 1), (20_000, 3), (20, 100)])
+@pytest.mark.parametrize("wild", [1e10, -1e10])
+def test_one_wild_cell_costs_one_cluster_and_no_precision(shape, wild):
+    X = np.random.default_rng(0).normal(size=shape) + 20 * (np.arange(shape[0]) % 3)[:, None]
+    X[7, 0] = wild
+    truth = np.where(np.arange(len(X)) == 7, 3, np.arange(len(X)) % 3)
+    assert kmeans_path(X, 4)[3].inertia == pytest.approx(within(X, truth))
+
+
+@given(seeds, st.sampled_from([(50, 2), (400, 6), (9000, 3)]))
+def test_in_the_final_fit_each_row_is_nearest_its_own_centre(seed, shape):
+    X = np.random.default_rng(seed).normal(size=shape)
+    fit = best_fit(X, 5, seed)
+    distances = ((X[:, None] - fit.centers) ** 2).sum(axis=2)
+    assert (distances[np.arange(len(X)), fit.labels] <= distances.min(axis=1) * (1 + 1e-4)).all()
+    assert (np.diff(np.bincount(fit.labels)) <= 0).all()
+
+
+@pytest.mark.parametrize("shape", [(90, 1), (90, 4), (9, 60), (9000, 4)])
+def test_the_path_stops_at_the_distinct_rows(shape):
+    X = np.random.default_rng(0).normal(size=(3, shape[1]))[np.arange(shape[0]) % 3]
+    fits = kmeans_path(X, 6)
+    assert [len(fit.centers) for fit in fits] == [1, 2, 3, 3, 3, 3] and fits[2].inertia == 0
