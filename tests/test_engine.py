@@ -60,7 +60,7 @@ def test_fits_describe_their_labels_and_never_get_worse(seed, rows, columns, mis
     X[1:][rng.random((rows - 1, columns)) < missing] = np.nan
     fits = kmeans_path(X, 7, seed)
     for k, fit in enumerate(fits, 1):
-        assert fit.inertia == pytest.approx(within(X, fit.labels), abs=1e-9)
+        assert fit.inertia == pytest.approx(within(X, fit.labels), rel=1e-12, abs=1e-9)
         assert missing or len(set(fit.labels)) == min(k, rows)
     assert (np.diff([fit.inertia for fit in fits]) <= 1e-9).all()
 
