@@ -136,11 +136,17 @@ def _view(data: bytes) -> Any:
     )
 
 
+def _mapped(path: Path) -> Any:
+    try:
+        return np.load(path, mmap_mode="c")  # copy-on-write: the frame can be edited, and the file never changes
+    except OSError:  # the system may refuse that for a file larger than its memory
+        return np.load(path, mmap_mode="r")
+
+
 def read_npy(source: Path | bytes) -> pd.DataFrame:
     """The array in a .npy file, as a frame that shares its memory."""
     with _reading("a .npy array of numbers"):
-        # "c" is copy-on-write: the frame can be edited, and the file never changes.
-        array = _view(source).copy(order="K") if isinstance(source, bytes) else np.load(source, mmap_mode="c")
+        array = _view(source).copy(order="K") if isinstance(source, bytes) else _mapped(source)
     check_shape(array.shape)
     if array.dtype.names:
         return pd.DataFrame(array.reshape(-1))

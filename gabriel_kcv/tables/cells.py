@@ -6,7 +6,7 @@
 __all__ = ['Cells', 'MISSING', 'YES_NO', 'clean', 'Number', 'read_number', 'kind_of', 'NumberColumn', 'few_strays',
            'number_column', 'decimal_mark']
 
-# %% ../../nbs/tables/03_cells.ipynb #e85130f1
+# %% ../../nbs/tables/03_cells.ipynb #a0954293
 import datetime
 import re
 import unicodedata
@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import lru_cache
+from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -72,6 +73,7 @@ _NUMBER = re.compile(
     rf"(?P<after>[-)]?) ?(?:(?P<sign>[%‰]|{_CURRENCY})|(?P<unit>°?[^\W\d_]{{1,8}}[23]?(?:/[^\W\d_]{{1,4}}[23]?)?|°))?"
     r"(?P<end>\)?)"
 )
+_SIMPLE = re.compile(r"-?\d+(?:\.(?:\d\d?|\d{4,}))?")  # most cells, which need none of the above
 _DIGITS = {
     mark: re.compile(
         rf"(\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})({point}\d*)?"
@@ -91,6 +93,8 @@ def read_number(text: str) -> Number | None:
     """The number in a cleaned cell, or None."""
     if len(text) > 64:
         return None
+    if _SIMPLE.fullmatch(text):
+        return Number(float(text), np.nan if "." in text else float(text))
     if text.startswith('="') and text.endswith('"'):  # two ways to keep a spreadsheet from reformatting a cell
         text = text[2:-1]
     text = text.removeprefix("'").removesuffix("'")
@@ -139,6 +143,14 @@ class NumberColumn:
         other = "," if mark == "." else "."
         return int((np.isnan(self.readings[other]) & ~np.isnan(self.readings[mark])).sum())
 
+    def shown_mark(self) -> str | None:
+        """The decimal mark that the cells show. One `1,5` among many like `1.234` is a slip, and shows nothing."""
+        point, comma = self.votes("."), self.votes(",")
+        mark, other = (",", ".") if comma > point else (".", ",")
+        as_thousands = np.abs(self.readings[mark]) > np.abs(self.readings[other])
+        is_slip = point + comma == 1 and as_thousands.sum() >= 10 and np.nanmax(np.abs(self.readings[mark])) < 1e6
+        return mark if point + comma and not is_slip else None
+
     def doubtful(self) -> NDArray[np.bool_]:
         """The cells that make sense with both marks, but not the same sense."""
         return (self.readings["."] < self.readings[","]) | (self.readings["."] > self.readings[","])
@@ -154,19 +166,20 @@ def few_strays(strays: int, distinct_strays: int, filled: int) -> bool:
 
 # %% ../../nbs/tables/03_cells.ipynb #59a1590a
 def _plain_column(cells: Cells) -> NumberColumn | None:
-    """The usual case, quickly: bare numbers, one of which shows that the point is the decimal mark."""
+    """The usual case, quickly: bare numbers with no decimal mark, or with one that two cells put beyond doubt."""
     try:
         text = "\n".join(cells)
-        if re.search(r"[^-+.\deE\n]", text):
+        mark, other = (",", ".") if "," in text else (".", ",")
+        if re.search(rf"[^-+{mark}\deE\n]|,(?!\d)", text) or text.count("\n") >= len(cells):
             return None
-        values = np.array(cells, dtype=np.float64)
+        values = np.array([cell or "nan" for cell in text.replace(",", ".").split("\n")], dtype=np.float64)
     except (TypeError, ValueError):
         return None
-    filled = np.ones(len(values), dtype=bool)
-    if "." not in text:
-        return NumberColumn({".": values, ",": values}, filled)
-    if re.search(r"\.(?!\d{3}\b)|\b0\.", text):
-        return NumberColumn({".": values, ",": np.full(len(values), np.nan)}, filled)
+    filled = ~np.isnan(values)
+    if mark not in text:
+        return NumberColumn({".": values, ",": values}, filled) if filled.any() else None
+    if len(list(islice(re.finditer(r"[.,](?!\d{3}\b)|(?m:^-?0[.,])", text), 2))) == 2:
+        return NumberColumn({mark: values, other: np.full(len(values), np.nan)}, filled)
     return None
 
 # %% ../../nbs/tables/03_cells.ipynb #81adeba7
@@ -177,38 +190,58 @@ def _read_cell(cell: Any) -> Number | str:
     text = clean(cell)
     return "" if text.lower() in MISSING else read_number(text) or text
 
+# %% ../../nbs/tables/03_cells.ipynb #b873a05d
+def _plain_blocks(cells: Cells) -> tuple[Floats, NDArray[np.bool_], NDArray[np.intp]]:
+    """Readings and filled cells of the blocks that are plain, and the positions left, so that one word costs little."""
+    readings, filled = np.full((2, len(cells)), np.nan), np.zeros(len(cells), dtype=bool)
+    left = np.ones(len(cells), dtype=bool)
+    for start in range(0, len(cells), 2000):
+        block = slice(start, start + 2000)
+        if plain := _plain_column(cells[block]):
+            readings[:, block], filled[block], left[block] = (
+                [plain.readings[mark] for mark in ".,"],
+                plain.filled,
+                False,
+            )
+    return readings, filled, np.flatnonzero(left)
 
+
+def _could_be_numbers(cells: Cells) -> bool:
+    glimpse = Counter(kind_of(cell).split()[0] for cell in cells[:: len(cells) // 200 + 1])
+    return glimpse.total() - glimpse["missing"] <= 20 * (glimpse["number"] + 1)
+
+# %% ../../nbs/tables/03_cells.ipynb #fbdb3a9a
 def number_column(cells: Cells) -> NumberColumn | None:
     """The column as numbers, or None if it holds something else."""
-    if plain := _plain_column(cells):
-        return plain
-    glimpse = Counter(kind_of(cell).split()[0] for cell in cells[:: len(cells) // 200 + 1])
-    if glimpse.total() - glimpse["missing"] > 20 * (glimpse["number"] + 1):
+    readings, filled, left = _plain_blocks(cells)
+    if not len(left):
+        return NumberColumn({".": readings[0], ",": readings[1]}, filled)
+    if not _could_be_numbers(cells):
         return None
-    known = {cell: _read_cell(cell) for cell in set(cells)}
-    read = [known[cell] for cell in cells]
-    units = Counter(cell.unit for cell in read if isinstance(cell, Number))
-    if not units:
-        return None
+    rest = [cells[at] for at in left.tolist()]
+    known = {cell: _read_cell(cell) for cell in set(rest)}
+    read = [known[cell] for cell in rest]
+    plain = int(filled.sum())
+    units = Counter({"": plain})
+    units.update(cell.unit for cell in read if isinstance(cell, Number))
     unit, count = units.most_common(1)[0]
-    filled = np.array([cell != "" for cell in read])
-    fits = [isinstance(cell, Number) and cell.unit == unit for cell in read]
-    distinct_strays = {cell for cell, fit in zip(read, fits, strict=True) if not fit} - {""}
-    if not few_strays(filled.sum() - count, len(distinct_strays), filled.sum()):
+    filled[left] = [cell != "" for cell in read]
+    numbers = {
+        at: cell for at, cell in zip(left.tolist(), read, strict=True) if isinstance(cell, Number) and cell.unit == unit
+    }
+    strays = {cell for cell in read if not isinstance(cell, Number) or cell.unit != unit} - {""}
+    if not few_strays(int(filled.sum()) - count, len(strays), int(filled.sum())):
         return None
-    numbers = [cell for cell in read if isinstance(cell, Number) and cell.unit == unit]
-    readings = np.full((2, len(read)), np.nan)
-    readings[:, fits] = np.array([number[:2] for number in numbers]).T
-    signs = sorted({number.sign or number.unit for number in numbers})
+    readings[:, list(numbers)] = np.array([number[:2] for number in numbers.values()]).T
+    signs = sorted({number.sign or number.unit for number in numbers.values()} | ({""} if plain else set()))
     return NumberColumn({".": readings[0], ",": readings[1]}, filled, signs if any(signs) else [])
 
 # %% ../../nbs/tables/03_cells.ipynb #f7a36330
 def decimal_mark(column: NumberColumn, table_marks: set[str], separator: str | None, example: str) -> tuple[str, bool]:
     """The column's decimal mark, and whether it is a guess. `example` is a cell that can be read both ways."""
-    point, comma = column.votes("."), column.votes(",")
-    doubtful = column.doubtful()
-    if point or comma or not doubtful.any():
-        return "," if comma > point else ".", False
+    doubtful, shown = column.doubtful(), column.shown_mark()
+    if shown or not doubtful.any():
+        return shown or ".", False
     written = "," if "," in example else "."
     if table_marks == {written}:
         return written, False

@@ -217,7 +217,8 @@ def prepare(
     names = distinct_names(frame.columns)
     dropped = _positions(drop, names) if drop is not None else []
     asked = _positions(columns, names) if columns is not None else []
-    positions = [at for at in asked or range(len(names)) if at not in set(dropped)]
+    unwanted = set(dropped)
+    positions = [at for at in asked or range(len(names)) if at not in unwanted]
     if not positions:
         raise ValueError("Every column was dropped; leave at least one out of --drop.")
     if any(isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes):

@@ -89,7 +89,7 @@ def _plain_columns(columns: list[Cells], decimal: str | None) -> tuple[list[int]
         for at, cells in enumerate(columns)
         if not is_code(cells) and (column := number_column(cells)) and not column.signs
     }
-    shown = {mark for mark in ".," if any(column.votes(mark) for column in bare.values())}
+    shown = {mark for column in bare.values() if (mark := column.shown_mark())}
     mark = decimal or (shown.pop() if len(shown) == 1 else None)
     foreign = re.compile(rf"[^-+\deE{mark or ''}]")
     plain = [
@@ -112,7 +112,8 @@ def _read_body(data: bytes, offset: int, separator: str, width: int, plain: list
             names=range(width),
             index_col=False,
             dtype=dict.fromkeys(set(range(width)) - set(plain), object),
-            na_values=dict.fromkeys(plain, _SPELLINGS),
+            na_values=_SPELLINGS,
+            na_filter=bool(plain),
             keep_default_na=False,
             decimal=mark or ".",
             skipinitialspace=True,
@@ -120,16 +121,37 @@ def _read_body(data: bytes, offset: int, separator: str, width: int, plain: list
         )
 
 
-def _is_regular(data: bytes, offset: int, separator: str, body: Any) -> bool:
-    """Whether every row has all its cells and none is blank. pandas pads short rows without a word."""
+def _blank_rows(data: bytes, offset: int, separator: str, body: Any) -> list[int] | None:
+    """The positions of the blank rows, or None if a row is short. pandas pads both without a word."""
     last = body.iloc[:, -1]
-    suspects = body[last.isna() | (last == "")]
-    if suspects.empty:
-        return True
-    if separator == SPACES or (suspects.isna() | (suspects == "")).all(axis=1).any():
-        return False
-    lines = io.TextIOWrapper(io.BytesIO(data[offset:]), encoding="utf-8")
-    return all(len(cells) == body.shape[1] for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    suspects = np.flatnonzero(last.isna() | (last == ""))
+    if not len(suspects):
+        return []
+    ends = offset + np.flatnonzero(np.frombuffer(data, np.uint8, offset=offset) == ord("\n"))
+    edges = np.concatenate([[offset - 1], ends, [len(data)]])
+    blank = []
+    for position in suspects.tolist():
+        line = data[edges[position] + 1 : edges[position + 1]]
+        if not line.strip(b' \t"' + separator.encode()):
+            blank.append(position)
+        elif b'"' in line or separator == SPACES:
+            if len(split_rows(line.decode(), separator)[0].cells) != body.shape[1]:
+                return None
+        elif line.count(separator.encode()) + 1 != body.shape[1]:
+            return None
+    return blank
+
+# %% ../../nbs/tables/10_grid.ipynb #7a5af46d
+def _without_footnotes(data: bytes, separator: str, layout: Layout) -> tuple[bytes, list[str]]:
+    """The text up to its last row of data, judged by the careful way from its last lines."""
+    lines = data[-SHORTCUT_BYTES:].split(b"\n")[1:][-30:]
+    rows = split_rows(b"\n".join(lines).decode(), separator)
+    if not rows or not body_rows(rows, replace(layout, first_line=1), spaced=separator == SPACES)[1]:
+        return data, []
+    above = data.count(b"\n") + 1 - len(lines)
+    rows = [Row(above + row.line, row.cells) for row in rows]
+    body, notes = body_rows(rows, layout, spaced=separator == SPACES)
+    return data[: len(data) - sum(len(line) + 1 for line in lines[body[-1].line - above :])], notes
 
 # %% ../../nbs/tables/10_grid.ipynb #4bd1a75f
 def _shortcut(
@@ -143,17 +165,26 @@ def _shortcut(
     plain, mark = _plain_columns(list(zip(*(row.cells for row in sample), strict=True)), decimal)
     offset = sum(len(line.encode()) + 1 for line in start.split("\n")[: layout.first_line - 1])
     width = len(sample[0].cells)
+    data, notes = _without_footnotes(data, separator, layout)
     body = _read_body(data, offset, separator, width, plain, mark)
+    if data.find(b'"', offset) > 0 and data.count(b"\n", offset, -1) + 1 != len(body):
+        return None  # cells run over several lines, perhaps because a quote was left open
     # A stray word, or a fraction when no decimal mark is known, sends its column back to be read as text.
-    failed = [at for at in plain if body[at].dtype.kind not in "if" or (not mark and (body[at] % 1 > 0).any())]
-    if 2 * len(failed) > len(plain) or not plain or not _is_regular(data, offset, separator, body):
+    kinds = [dtype.kind for dtype in body.dtypes]
+    failed = [
+        at for at in plain if kinds[at] not in "if" or (not mark and kinds[at] == "f" and (body[at] % 1 > 0).any())
+    ]
+    blank = _blank_rows(data, offset, separator, body)
+    if not plain or len(failed) > len(plain) / 2 or blank is None:
         return None
     if failed or as_text:
         body = _read_body(data, offset, separator, width, [] if as_text else sorted(set(plain) - set(failed)), mark)
-    if data.find(b'"', offset) > 0 and data.count(b"\n", offset, -1) + 1 != len(body):
-        return None  # cells run over several lines, perhaps because a quote was left open
-    columns: list[Cells] = [body[at].to_numpy() for at in range(width)]
-    grid = _grid(layout, columns, layout.first_line + np.arange(len(body)), [])
+    if blank:
+        body = body.drop(index=blank)
+    columns: list[Cells] = [
+        (cells.fillna("") if cells.dtype == object else cells).to_numpy() for _, cells in body.items()
+    ]
+    grid = _grid(layout, columns, layout.first_line + body.index.to_numpy(), notes)
     return replace(grid, marks=frozenset(mark or ""))
 
 # %% ../../nbs/tables/10_grid.ipynb #56a7d5d8

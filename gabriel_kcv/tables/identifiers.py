@@ -14,8 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 # %% ../../nbs/tables/12_identifiers.ipynb #5969614e
-_SURE = {"id", "ids", "uid", "uuid", "identifier", "zip", "zipcode", "postcode", "plz", "phone", "ssn", "isbn", "sku"}
+_SURE = {"id", "ids", "uid", "uuid", "identifier", "ssn", "isbn", "sku"}
+_ADDRESSES = {"zip", "zipcode", "postcode", "postal", "plz", "phone", "telephone", "mobile"}  # sure if long enough
+_DAYS = {"date", "datetime", "datum", "day", "dob", "born", "birthday", "joined", "hired", "created", "start", "end"}
 _LIKELY = {"no", "nr", "num", "number", "code", "key", "index", "idx", "row", "serial", "ref", "record", "case"}
+_LIKELY |= {"user", "client", "member", "student", "employee", "product", "item", "store", "person", "transaction"}
 _LIKELY |= {"account", "customer", "patient", "subject", "participant", "respondent", "sample", "order", "invoice"}
 
 
@@ -28,12 +31,10 @@ def _is_nameless(name: str) -> bool:
     return bool(re.fullmatch(r"(?i)(column_?|col_?|v|x|unnamed: )?\d+", name))
 
 
-def _named_surely(words: list[str]) -> bool:
-    return (
-        words[-1] in _SURE
-        or words[0] == "id"
-        or words[-2:] in (["zip", "code"], ["postal", "code"], ["phone", "number"])
-    )
+def _named_surely(words: list[str], typical: float) -> bool:
+    is_address = not set(words) - _ADDRESSES - {"code", "number", "no", "home", "work"} and _ADDRESSES & set(words)
+    run_together = words[-1].endswith("id") and words[-1][:-2] in _LIKELY  # "userid", but not "paid" or "lipid"
+    return words[-1] in _SURE or words[0] == "id" or run_together or bool(is_address and typical >= 1000)
 
 # %% ../../nbs/tables/12_identifiers.ipynb #ea752ace
 def _never_repeats(values: NDArray[Any]) -> bool:
@@ -47,7 +48,9 @@ def _are_dates(values: NDArray[Any], words: list[str]) -> bool:
         if ((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all():
             return True
     seconds_since_1970 = values.min() > 5e8 and bool({"time", "at", "created", "updated", "epoch"} & set(words))
-    days_since_1900 = values.min() > 1e4 and words[-1] in ("date", "datetime", "datum") and "to" not in words
+    # A spreadsheet's dates, from 1927 to 2064, without their format. "Sales to date" and "steps per day" are not.
+    is_named = bool(_DAYS & {words[0], words[-1]}) and (len(words) == 1 or bool({"date", "datum"} & set(words)))
+    days_since_1900 = values.min() > 10_000 and values.max() < 60_000 and is_named and "to" not in words
     return bool(seconds_since_1970 or days_since_1900)
 
 # %% ../../nbs/tables/12_identifiers.ipynb #f75717b1
@@ -59,15 +62,18 @@ def suspicion(name: str, values: NDArray[Any], is_first: bool, other_spread: Cal
     if (values[:100] != np.rint(values[:100]))[~np.isnan(values[:100])].any():
         return None
     values = values[~np.isnan(values)].astype(np.float64)
-    if len(values) < 2 or (values != np.rint(values)).any() or not np.isfinite(values).all() or values.min() < 0:
+    if len(values) < 2 or (values != np.rint(values)).any() or not np.isfinite(values).all():
         return None
-    if _named_surely(words):
+    typical = float(np.median(values[:5000]))
+    if _named_surely(words, typical):
         return "identifiers"
     if re.fullmatch(r"(?i)cluster(_\d+)?", name):
         return "the clusters of an earlier run"
+    if values.min() < 0:
+        return None
     if _are_dates(values, words):
         return "dates"
-    hinted = words[-1] in _LIKELY or words[-1].endswith(("id", "nummer")) or name == "#" or name.startswith("Unnamed: ")
+    hinted = words[-1] in _LIKELY or words[-1].endswith("nummer") or name == "#" or name.startswith("Unnamed: ")
     steps = np.diff(values)
     if (steps == 1).all() and len(values) >= (3 if hinted else 5 if is_first else 10):
         return "row numbers"
@@ -76,8 +82,8 @@ def suspicion(name: str, values: NDArray[Any], is_first: bool, other_spread: Cal
         return "identifiers"
     if distinct < 0.8 or len(values) < 10:
         return None
-    if hinted and ((steps > 0).all() or (is_first and np.median(values) >= 10_000)):
+    if hinted and ((steps > 0).all() or typical >= (10_000 if is_first else 100_000)):
         return "identifiers"
-    if is_first and _is_nameless(name) and np.median(values) >= 100_000 and values.std() > 1000 * other_spread() > 0:
+    if is_first and _is_nameless(name) and typical >= 100_000 and values.std() > 1000 * other_spread() > 0:
         return "identifiers"
     return None

@@ -78,7 +78,7 @@ def convert_numbers(
         for position, cells in enumerate(columns)
         if not (isinstance(cells, np.ndarray) and cells.dtype != object) and (column := number_column(cells))
     }
-    table_marks = {mark for mark in ".," if any(column.votes(mark) for column in found.values())} | known_marks
+    table_marks = {mark for column in found.values() if (mark := column.shown_mark())} | known_marks
     values, stray_notes = {}, []
     remarks: dict[str, list[str]] = defaultdict(list)
     guesses: dict[str, str] = {}  # one example for each mark is enough

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../nbs/tables/11_read.ipynb #922251fe
+# %% ../../nbs/tables/11_read.ipynb #7926a4c9
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,9 +21,9 @@ from .frames import Reading, attach, distinct_names
 from .grid import Grid, grid_of_rows, grid_of_text
 from .layout import describe
 from .matrix import check_size, default_names
-from .numbers import convert_numbers, is_code
+from .numbers import convert_numbers, is_code, quoted
 from .sources import NPY, OLD_EXCEL, PARQUET, ZIP, Source, path_of, read_bytes, to_utf8, unpack
-from .totals import find_totals
+from .totals import find_totals, is_total_label
 
 # %% ../../nbs/tables/11_read.ipynb #e8221565
 def _is_text(cells: Cells) -> bool:
@@ -37,6 +37,10 @@ def _transposed(grid: Grid) -> tuple[Grid, Any]:
     if grid.headers and not clean(grid.headers[0].cells[0]):
         labels = max(labels, 1)
     check_size(len(grid.columns), len(grid.lines))
+    if grid.headers and len(grid.columns) > labels + 2 and is_total_label(grid.headers[0].cells[-1]):
+        note = f"Skipped the last column ({quoted(grid.headers[0].cells[-1])}) as a total of the others."
+        headers = [Row(row.line, row.cells[:-1]) for row in grid.headers]
+        grid = replace(grid, headers=headers, columns=grid.columns[:-1], notes=[*grid.notes, note])
     if labels == len(grid.columns):
         raise ValueError("The table has only a column of names, so transposing leaves no rows; leave out --transpose.")
     headers = [Row(1, list(grid.columns[0]))] if labels else []

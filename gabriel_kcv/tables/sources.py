@@ -137,26 +137,42 @@ def _code_page(data: bytes) -> str:
     best = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "cp1252"]).best()
     return best.encoding if best else "latin-1"
 
+# %% ../../nbs/tables/05_sources.ipynb #657a54f7
+def _mixed(data: bytes) -> str:
+    """UTF-8 text, in which each byte that is not UTF-8 is taken for cp1252."""
+    text = data.decode(errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+
+
+def _guess(data: bytes) -> tuple[str, str]:
+    """The text of a file that is not valid UTF-8, and what it was taken for."""
+    attempt = data.decode(errors="replace")
+    faults = attempt.count("\ufffd")
+    if len(attempt) - len(attempt.encode("ascii", "ignore")) >= 2 * faults:  # UTF-8 with something pasted in
+        return _mixed(data), "UTF-8 mixed with cp1252"
+    code_page = _code_page(data)
+    return data.decode(code_page, errors="replace"), code_page
+
 # %% ../../nbs/tables/05_sources.ipynb #43b1c245
 def _recode(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     if encoding := encoding or _wide_encoding(data):
         try:
             return data.decode(encoding).encode(), []
         except LookupError:
-            raise ValueError(
-                f"There is no encoding {encoding!r}; set --encoding to one like utf-8 or cp1252."
-            ) from None
+            raise ValueError(f"There is no encoding {encoding!r}; set --encoding to one like cp1252.") from None
         except UnicodeError:
             raise ValueError(f"The file is not valid {encoding}; set --encoding, or save it again as UTF-8.") from None
-    if re.search(rb"[\x00-\x08\x0e-\x19]", data[:4096].rstrip(b"\0")):
+    start = data[:4096].rstrip(b"\0")
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise ValueError(_NOT_A_TABLE)
     try:
         if not data.isascii():
             data.decode()
     except UnicodeDecodeError:
-        guess = _code_page(data.removeprefix(codecs.BOM_UTF8))
-        note = f"The file is not UTF-8, so it was read as {guess}; if names look wrong, set --encoding."
-        return data.removeprefix(codecs.BOM_UTF8).decode(guess, errors="replace").encode(), [note]
+        text, guess = _guess(data.removeprefix(codecs.BOM_UTF8))
+        return text.encode(), [
+            f"The file is not UTF-8, so it was read as {guess}; if names look wrong, set --encoding."
+        ]
     return data, []
 
 # %% ../../nbs/tables/05_sources.ipynb #01886d2e
@@ -166,9 +182,9 @@ def to_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]
     data = data.removeprefix(codecs.BOM_UTF8)
     if data.endswith((b"\0", b"\x1a")):  # padding, and the end-of-file mark of DOS
         data = data.rstrip(b"\0\x1a")
-    if b"\0" in data or re.match(
-        rb'(?i)\s*(%PDF|\{\\rtf|<\?xml|<!doctype|<html|<table|\[?\s*\{\s*"|\[\s*\[)', data[:200]
-    ):
+    if b"\0" in data:  # fixed-width exports pad their texts with it; anywhere else it stays, and spoils its cell
+        data = re.sub(rb'\0+(?=[,;|"\s])', b"", data).replace(b"\0", "\ufffd".encode())
+    if re.match(rb'(?i)\s*(%PDF|\{\\rtf|<\?xml|<!doctype|<html|<table|\[?\s*\{\s*"|\[\s*\[)', data[:200]):
         raise ValueError(_NOT_A_TABLE)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
