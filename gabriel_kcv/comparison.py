@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Comparison', 'compare']
 
-# %% ../nbs/10_comparison.ipynb #67037454
-from collections.abc import Iterable, Mapping
+# %% ../nbs/10_comparison.ipynb #6b42635c
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 # %% ../nbs/10_comparison.ipynb #f6c0e3a1
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """The answers of several methods. `comparison["gap"]` is one method's whole result."""
+class Comparison(Mapping[str, Selection]):
+    """The answers of several methods. It maps the name of each method that ran to its whole result."""
 
     methods: list[str]
     """The methods that were asked for, in order."""
@@ -37,6 +37,12 @@ class Comparison:
         if method in self.failures:
             raise KeyError(f"{method} did not run: {self.failures[method]}")
         return self.results[method]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
 
     @property
     def notes(self) -> list[str]:
@@ -90,6 +96,24 @@ def _attempt(task: tuple[str, dict[str, Any]], matrix: Matrix) -> Selection | st
     except ValueError as error:
         return str(error)
 
+# %% ../nbs/10_comparison.ipynb #7fcf5017
+def _checked_names(methods: str | Iterable[str], options: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    if not isinstance(methods, Iterable):
+        raise ValueError(f"methods is {methods!r}; give a list of names, or None for all.")
+    names = [methods] if isinstance(methods, str) else list(methods)
+    if not names:
+        raise ValueError("methods is empty; name at least one, or give None for all.")
+    remedy = "give a dictionary of keywords under each compared method's name"
+    if not isinstance(options, Mapping):
+        raise ValueError(f"options is {options!r}; {remedy}.")
+    for name in names:
+        look_up(name, {})
+    for name, keywords in options.items():
+        if name not in names or not isinstance(keywords, Mapping):
+            raise ValueError(f"options has {name!r}: {keywords!r}; {remedy}.")
+        look_up(name, keywords)
+    return [str(name) for name in dict.fromkeys(names)]
+
 # %% ../nbs/10_comparison.ipynb #1f83af4e
 def compare(
     X: Any,
@@ -113,16 +137,8 @@ def compare(
 
     The other arguments are those of `select_k`, and go to every method.
     """
-    names = (
-        list(METHODS) if methods is None else [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
-    )
-    options = options or {}
-    if not names:
-        raise ValueError("methods is empty; name at least one, or give None for all.")
-    if stray := [name for name in options if name not in names or not isinstance(options[name], Mapping)]:
-        raise ValueError(f"options has {stray[0]!r}; give a dictionary of keywords under each compared method's name.")
-    for name in names:
-        look_up(name, options.get(name, {}))
+    options = {} if options is None else options
+    names = _checked_names(METHODS if methods is None else methods, options)
     seed = random_state if isinstance(random_state, Integral) else draw_seed(generator(random_state))
     settings = {
         "k_min": k_min,

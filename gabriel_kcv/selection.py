@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['METHODS', 'DEFAULT_METHOD', 'Method', 'look_up', 'select_k']
 
-# %% ../nbs/06_selection.ipynb #a0ef5d06
+# %% ../nbs/06_selection.ipynb #5107041a
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ import numpy as np
 
 from .arguments import RandomState, check_count, generator
 from .core import lowest
-from .doubts import edge_notes, flatness_notes, lone_row_notes, units_notes
+from .doubts import edge_notes, flatness_notes, lone_row_notes, stray_cell_notes, units_notes
 from .engine.compiling import frozen
 from .engine.kmeans import best_fit, by_size
 from .engine.means import cluster_means
@@ -93,6 +93,15 @@ def _candidates(method: str, k_min: int, k_max: int, distinct: int) -> Ints:
         )
     return np.arange(max(k_min, smallest), min(k_max, distinct) + 1)
 
+# %% ../nbs/06_selection.ipynb #9e453f11
+def _within_reach(verdict: Verdict, clusters: int) -> Verdict:
+    if clusters >= verdict.k:
+        return verdict
+    if clusters < verdict.ks[0]:
+        raise ValueError(f"k = {clusters} already fits every observed cell exactly; lower k_min.")
+    note = f"The curve favours k = {verdict.k}, but k = {clusters} already fits every observed cell exactly."
+    return replace(verdict, k=clusters, notes=(*verdict.notes, note))
+
 # %% ../nbs/06_selection.ipynb #1b44bd9f
 def _run_once(seed: int, function: Callable[..., Verdict], X: Floats, ks: Ints, options: dict[str, Any]) -> Verdict:
     return function(X, ks, np.random.default_rng(seed), **options)
@@ -165,12 +174,15 @@ def select_k(
         verdict = _pool(run_tasks(_run_once, seeds, function, intake.X, ks, options), traits)
         found = best_fit(intake.X, verdict.k, final_seed, n_starts).labels if verdict.labels is None else verdict.labels
 
+    verdict = _within_reach(verdict, int(found.max()) + 1)
     labels = np.full(len(values), -1)
     labels[intake.rows] = found = by_size(found)
     centers = cluster_means(values[intake.rows], found, verdict.k)
-    notes += [*verdict.notes, *edge_notes(verdict, distinct, k_min), *lone_row_notes(labels, centers, matrix.columns)]
+    stray = stray_cell_notes(values, labels, intake.spreads, matrix.columns)
+    notes += [*verdict.notes, *edge_notes(verdict, distinct, top, traits.smallest_k)]
+    notes += lone_row_notes(labels, centers, matrix.columns) or stray
     notes += flatness_notes(verdict) if traits.cross_validated else []
-    notes += units_notes(intake.spreads, matrix.columns) if scale is None else []
+    notes += units_notes(intake.spreads, matrix.columns) if scale is None and not stray else []
     return Selection(
         k=verdict.k,
         method=method,

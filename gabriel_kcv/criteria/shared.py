@@ -39,7 +39,7 @@ def up_to(ks: Ints, largest: int, rows: int) -> tuple[Ints, tuple[str, ...]]:
     largest = max(largest, 1)
     if ks[0] > largest:
         raise ValueError(
-            f"{rows} rows are too few for this method to judge k = {ks[0]}: use more rows or another method."
+            f"{rows} rows are too few for this method to judge k = {ks[0]}; use more rows or another method."
         )
     if ks[-1] <= largest:
         return ks, ()
