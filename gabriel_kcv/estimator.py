@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Boundaries', 'KMeansCV']
 
-# %% ../nbs/07_estimator.ipynb #33c40aaa
+# %% ../nbs/07_estimator.ipynb #b432f9cb
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +21,8 @@ from .engine.compiling import frozen
 from .engine.means import cluster_means
 from .results import Floats, Ints
 from .selection import DEFAULT_METHOD, METHODS, select_k
-from .tables.matrix import as_matrix
+from .tables.frames import as_frame, distinct_names
+from .tables.matrix import as_matrix, is_table
 
 # %% ../nbs/07_estimator.ipynb #8c0d5bd1
 _GAP_MARK = 1e-6  # keeps a filled cell apart from an observed cell of the same value, and moves no other distance
@@ -97,18 +98,17 @@ class KMeansCV(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         traits = METHODS.get(self.method) if isinstance(self.method, str) else None  # select_k reports a wrong name
         least = {"ensure_min_samples": traits.min_rows, "ensure_min_features": traits.min_columns} if traits else {}
         values = self._checked(X, reset=True, **least)
-        names = getattr(self, "feature_names_in_", None)
         arguments = self.get_params(deep=False)
         options = arguments.pop("method_options") or {}
-        self.selection_ = result = select_k(values if names is None else X, **arguments, **options)
+        self.selection_ = result = select_k(X if is_table(X) else values, **arguments, **options)
 
         rows, labels = values[result.labels >= 0], result.labels[result.labels >= 0]
         self.n_clusters_ = self._n_features_out = result.k
         self.labels_ = result.labels
         self.cluster_centers_ = cluster_means(rows, labels, result.k)
         self._used = ~np.isnan(values).all(axis=0)
-        if names is not None:
-            self._used &= np.isin(names, result.columns)
+        if is_table(X):
+            self._used &= np.isin(distinct_names(as_frame(X).columns), result.columns)
         rows = rows[:, self._used]
         self._space = Space.of(rows, looks_scaled(rows, labels) if self.scale is None else self.scale)
         self._boundaries = Boundaries(self._space.place(rows), labels)

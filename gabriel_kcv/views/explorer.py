@@ -184,9 +184,11 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         self._save_report = widgets.Button(
             description="Save report", tooltip="One HTML page, about the method's answer"
         )
-        saving = wrapping(self._slider, self._file_name, self._save_labels, self._save_report)
+        saving = wrapping(self._file_name, self._save_labels, self._save_report)
         self._choices = widgets.VBox()
-        self._answer = widgets.VBox([self._summary, saving, self._save_status, self._saved, self._clusters])
+        self._answer = widgets.VBox(
+            [self._summary, self._slider, self._clusters, saving, self._save_status, self._saved]
+        )
         top = wrapping(self._upload, self._about, widgets.HTML(_STYLE))
         super().__init__([top, self._reading_box, self._choices, self._status, self._answer])
         self.add_class("kcv-explorer")
@@ -196,14 +198,14 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
     def _uploaded(self) -> None:
         if self._upload.value:
             (file,) = self._upload.value
-            self._upload.value = ()  # so that the same file can be uploaded again after an edit
-            self._open(bytes(file.content), file.name)
+            self._open(bytes(file["content"]), file["name"])
 
     def _open(self, source: Any, name: str) -> None:
         self._source, self._name = source, name
         self._is_file = isinstance(source, str | PathLike | bytes)
         self._file_name.value = f"{Path(name.removesuffix('.gz')).stem}-clusters.csv" if name else "clusters.csv"
         self._reading.reset()
+        self._reading_box.selected_index = None
         _show(self._reading_box, self._is_file)
         self._read()
 
@@ -239,7 +241,7 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
 
     def _changed(self) -> None:
         self._forget()
-        if self._frame.size <= _INSTANT_CELLS:
+        if self._choices.children and self._frame.size <= _INSTANT_CELLS:
             self._search()
 
     def _matrix(self) -> Matrix:

@@ -129,7 +129,7 @@ class ColumnPicker(widgets.VBox):  # type: ignore[misc]
         else:
             self.boxes = {name: self._box(name, name in chosen) for name in names}
             controls = list(self.boxes.values())
-            shown = wrapping(*controls)
+            shown = wrapping(widgets.Label("columns"), *controls)
         for control in controls:
             control.observe(lambda change: changed(), names="value")
         super().__init__([shown])

@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['draw_curve', 'draw_support', 'plot_selection', 'draw_clusters']
 
-# %% ../../nbs/views/04_plots.ipynb #2006c306
+# %% ../../nbs/views/04_plots.ipynb #c3372fd6
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from ..results import Ints, Selection
+from ..results import Floats, Ints, Selection
 from .style import BLUE, GREY, INK, PALE, VERMILION, cluster_color, figure, scatter_clusters
 from .text import printable, repeated
 
@@ -29,6 +29,11 @@ def _k_axis(ax: Axes, ks: Ints) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(nbins=13, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
+def _spans_decades(scores: Floats) -> bool:
+    defined = scores[~np.isnan(scores)]
+    return len(defined) > 0 and bool(0 < 20 * defined.min() < defined.max() < 1e6 * defined.min())
+
+
 def draw_curve(ax: Axes, result: Selection) -> None:
     """The criterion against k, with its spread over the folds and a line at the answer."""
     ks, scores = result.ks, np.where(np.isfinite(result.scores), result.scores, np.nan)
@@ -40,6 +45,9 @@ def draw_curve(ax: Axes, result: Selection) -> None:
         folds[0].set_label("single folds")
     ax.axvline(result.k, color=VERMILION, linestyle="--", linewidth=1, label=f"chosen: k = {result.k}")
     _k_axis(ax, ks)
+    if _spans_decades(scores):
+        ax.set_yscale("log")
+        ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     ax.set(title=result.method, ylabel=result.criterion)
     ax.legend(fontsize=8, edgecolor="none")
 

@@ -1,0 +1,96 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+from sklearn.base import clone
+from sklearn.datasets import load_wine, make_blobs
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import adjusted_rand_score
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from gabriel_kcv import KMeansCV, select_k
+from gabriel_kcv.estimator import Boundaries
+
+X, TRUTH = make_blobs(240, n_features=6, centers=3, random_state=1)
+
+
+@parametrize_with_checks([KMeansCV()])
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+def test_it_is_select_k_and_labels_new_rows():
+    model = KMeansCV("gabriel", k_max=6, random_state=5, method_options={"row_folds": 3}).fit(X[:160])
+    result = select_k(X[:160], "gabriel", k_max=6, random_state=5, row_folds=3)
+    assert model.n_clusters_ == 3 and np.array_equal(model.selection_.scores, result.scores)
+    assert np.array_equal(model.labels_, result.labels) and np.allclose(model.cluster_centers_, result.centers)
+    assert adjusted_rand_score(TRUTH, model.predict(X)) == 1
+    assert np.allclose(model.transform(X), cdist(X, result.centers))
+
+
+def test_scaled_columns_give_distances_in_standard_deviations():
+    wine = load_wine().data
+    model = KMeansCV("gabriel", scale=True).fit(wine)
+    spreads = wine.std(axis=0)
+    assert np.allclose(model.transform(wine), cdist(wine / spreads, model.cluster_centers_ / spreads))
+    assert np.array_equal(model.predict(wine), model.labels_)
+
+
+def test_row_numbers_count_in_no_distance_but_keep_their_place():
+    frame = pd.DataFrame(X, columns=list("abcdef"))
+    frame.insert(0, "id", np.arange(240) + 1)
+    model = KMeansCV().fit(frame)
+    assert list(model.feature_names_in_) == list(frame.columns) and model.cluster_centers_.shape == (3, 7)
+    assert list(model.get_feature_names_out()) == ["kmeanscv0", "kmeanscv1", "kmeanscv2"]
+    assert adjusted_rand_score(TRUTH, model.labels_) == 1
+    assert np.array_equal(model.transform(frame.assign(id=10**9)), model.transform(frame))
+    with pytest.raises(ValueError, match="same order"):
+        model.predict(frame.iloc[:, ::-1])
+
+
+def test_names_that_the_preparation_tidies_are_still_used():
+    frame = pd.DataFrame(X, columns=[" a", "b  b", "c\n(kg)", "", "e", "f"])
+    model = KMeansCV("gabriel").fit(frame)
+    assert np.allclose(model.transform(frame), cdist(X, model.cluster_centers_))
+
+
+@pytest.mark.parametrize("settings", [{"method": "wold"}, {"method": "gabriel", "missing": "drop"}])
+def test_missing_cells(settings):
+    holed = np.where(np.random.default_rng(0).random(X.shape) < 0.05, np.nan, X)
+    holed[0] = holed[:, 2] = np.nan
+    model = KMeansCV(**settings).fit(holed)
+    assert model.labels_[0] == -1 and np.array_equal(model.predict(holed), model.labels_)
+    assert np.array_equal(np.isnan(model.transform(holed)).any(axis=1), model.labels_ < 0)
+    assert model.predict(holed[:1]).tolist() == [-1]
+
+
+def test_clusters_that_are_not_nearest_centre_cells(monkeypatch):
+    rng, side = np.random.default_rng(0), np.arange(600) % 2
+    strips = (rng.normal(size=(600, 2)) * [3, 0.2] + np.outer(side, [3, 2])) @ [[1, 1], [-1, 1]]  # on a slant
+    found = replace(select_k(strips[:400], "gabriel", 2, 2), labels=side[:400])
+    monkeypatch.setattr("gabriel_kcv.estimator.select_k", lambda *arguments, **options: found)
+    model = pickle.loads(pickle.dumps(KMeansCV().fit(strips[:400])))
+    assert np.array_equal(model.predict(strips[:400]), side[:400])
+    assert np.mean(model.predict(strips[400:]) == side[400:]) > 0.99
+    assert np.mean(model.transform(strips[400:]).argmin(axis=1) == side[400:]) < 0.99
+
+
+@given(seed=st.integers(0, 10**6), columns=st.integers(1, 4), k=st.integers(1, 4))
+def test_any_labelling_of_distinct_rows_is_given_back(seed, columns, k):
+    rng = np.random.default_rng(seed)
+    cells = np.unique(rng.integers(-1, 4, size=(40, columns)), axis=0)  # few values, so filled gaps collide
+    rows = np.where(cells < 0, np.nan, cells)[(cells >= 0).any(axis=1)]
+    labels = rng.permutation(len(rows)) % k
+    assert np.array_equal(Boundaries(rows, labels).label(rows), labels)
+
+
+def test_it_feeds_a_later_step_of_a_pipeline():
+    pipeline = make_pipeline(KMeansCV(), LogisticRegression())
+    assert cross_val_score(clone(pipeline), X, TRUTH, cv=2).min() == 1

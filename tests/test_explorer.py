@@ -1,0 +1,94 @@
+"""The explorer's logic, without a browser. tests/browser drives the real thing."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gabriel_kcv import explore, select_k
+
+X = np.repeat([0.0, 10, 25], [30, 20, 10])[:, None] + np.random.default_rng(0).normal(size=(60, 4))
+FRAME = pd.DataFrame(X, columns=list("abcd"))
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def upload(explorer, name, content):
+    file = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
+    explorer._upload.value = [file | {"last_modified": datetime.datetime.now(datetime.UTC)}]
+
+
+def test_an_array_keeps_every_column_as_in_select_k():
+    numbered = np.column_stack([np.arange(60), X])
+    assert np.array_equal(explore(numbered).result.scores, select_k(numbered).scores, equal_nan=True)
+
+
+def test_an_error_takes_the_answer_away_until_it_is_put_right():
+    explorer = explore(FRAME[["a", "b"]])
+    for box in explorer._picker.boxes.values():
+        box.value = False
+    assert "tick at least one" in explorer._status.value
+    assert explorer.result is None and explorer.labels is None and explorer._answer.layout.display == "none"
+    explorer._settings.controls["method"].value = "silhouette"
+    explorer._picker.boxes["b"].value = True
+    assert (explorer._status.value, explorer.result.columns, explorer._answer.layout.display) == ("", ["b"], None)
+
+
+def test_advice_points_at_a_control_that_helps():
+    explorer = explore()
+    explorer._settings.controls["method"].value = "gabriel"
+    upload(
+        explorer,
+        "doubt.csv",
+        b"a;b\n" + b"".join(b"1.%d;%d\n" % (250 + n * n % 7, n % 3) for n in range(12)) + b"980;\n",
+    )
+    assert "“decimal”" in explorer._status.value and explorer._reading_box.selected_index == 0
+    explorer._reading.controls["decimal"].value = ","
+    assert "“incomplete rows: drop”" in explorer._status.value
+    explorer._settings.controls["missing"].value = "drop"
+    explorer._slider.value = 1
+    assert explorer.labels.tolist() == [0] * 12 + [-1]
+
+
+def test_categories_can_be_ticked_when_no_column_suits():
+    explorer = explore(pd.DataFrame({"colour": ["red", "green", "blue"] * 10}))
+    assert "by ticking them" in explorer._status.value
+    explorer._picker.boxes["colour"].value = True
+    assert explorer.result.columns == ["colour=blue", "colour=green", "colour=red"]
+
+
+@pytest.mark.parametrize("bad", ["absent.csv", [], 7, [[1, np.inf]]], ids=repr)
+def test_bad_data_is_a_sentence_in_the_widget(bad):
+    status = explore(bad)._status.value
+    assert 'role="alert"' in status and "unexpectedly" not in status
+
+
+def test_it_replaces_only_what_it_wrote(tmp_path):
+    FRAME.to_csv("data.csv", index=False)
+    before = (tmp_path / "data.csv").read_bytes()
+    explorer = explore()
+    upload(explorer, "data.csv", before)
+    for k in (3, 2):
+        explorer._slider.value = k
+        explorer._save_labels.click()
+        assert pd.read_csv("data-clusters.csv")["cluster"].nunique() == k
+    explorer._save_report.click()
+    assert "Clusters in data.csv" in (tmp_path / "data-clusters.html").read_text(encoding="utf-8")
+    explorer._file_name.value = "data.csv"
+    explorer._save_labels.click()
+    assert "exists already" in explorer._save_status.value and explorer._saved.value == ""
+    assert (tmp_path / "data.csv").read_bytes() == before
+
+
+def test_a_large_table_waits_for_the_button(monkeypatch):
+    monkeypatch.setattr("gabriel_kcv.views.explorer._INSTANT_CELLS", 10)
+    explorer = explore(FRAME)
+    assert explorer.result is None and explorer._find.layout.display is None
+    explorer._find.click()
+    assert explorer.result.k == 3
+    explorer._picker.boxes["a"].value = False
+    assert explorer.result is None
