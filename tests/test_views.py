@@ -97,7 +97,7 @@ AWKWARD = {
 @pytest.mark.parametrize("name", AWKWARD)
 def test_the_report_on_awkward_data(name):
     values, method, k = AWKWARD[name]
-    page = words(report(select_k(values, method, k_max=k), values, name))
+    page = words(report(select_k(values, method, k_min=k, k_max=k), values, name))
     assert f"k = {k}, by {method}" in page and not re.search(r"\b(nan|inf)\b", page)
     assert page.count("●") == (k if k > 1 else 0)
 

@@ -129,7 +129,8 @@ def is_table(data: Any) -> bool:
     if isinstance(data, list | tuple):
         return bool(data) and isinstance(data[0], dict)
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
-    return isinstance(data, dict) or any(
+    is_mapping = isinstance(data, dict) and not hasattr(data, "toarray")  # scipy's DOK matrices are dictionaries too
+    return is_mapping or any(
         library in ("pandas", "polars", "pyarrow") and name in ("DataFrame", "LazyFrame", "Series", "Table")
         for library, name in kinds
     )
