@@ -45,7 +45,7 @@ class Pattern:
     def tally(self, row: Row) -> tuple[int, int]:
         """How many of a row's cells in those columns are of the usual kind, and how many are something else."""
         found = [(kind_of(row.cells[at]), kind) for at, kind in self.kinds.items() if at < len(row.cells)]
-        fitting = sum(kind == usual for kind, usual in found)
+        fitting = sum(kind in (usual, usual.partition(" ")[0]) for kind, usual in found)  # a unit may be left off
         return fitting, sum(kind != "missing" for kind, _ in found) - fitting
 
     def fits(self, row: Row) -> bool:

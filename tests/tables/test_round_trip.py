@@ -1,0 +1,236 @@
+"""A table written in any of the forms that people use reads back as the same matrix."""
+
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import zipfile
+from dataclasses import dataclass
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gabriel_kcv.tables import grid
+from gabriel_kcv.tables.columns import prepare
+from gabriel_kcv.tables.read import read_table
+from gabriel_kcv.tables.write import labels_bytes
+
+NAMES = ["größe", "weight", "price", "score", "depth", "rate"]
+
+
+def zipped(data):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("table.csv", data)
+    return file.getvalue()
+
+
+@dataclass
+class Form:
+    seed: int
+    height: int
+    width: int
+    separator: str
+    decimal: str
+    thousands: str
+    sign: str
+    missing: str | None
+    header: bool
+    row_names: bool
+    title: bool
+    blank_rows: bool
+    total: bool
+    footnote: bool
+    quoting: int
+    newline: str
+    encoding: str
+    pack: object
+
+
+forms = st.builds(
+    Form,
+    seed=st.integers(0, 2**16),
+    height=st.integers(8, 60),
+    width=st.integers(2, 6),
+    separator=st.sampled_from(",;\t| "),
+    decimal=st.sampled_from(".,"),
+    thousands=st.sampled_from(["", "other mark", " ", "\xa0", "'"]),
+    sign=st.sampled_from(["{}", "${}", "{} €", "{}%", "£{}", "{} kg"]),
+    missing=st.sampled_from([None, "NA", "?", "", "n/a", "#N/A"]),
+    header=st.booleans(),
+    row_names=st.booleans(),
+    title=st.booleans(),
+    blank_rows=st.booleans(),
+    total=st.booleans(),
+    footnote=st.booleans(),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    newline=st.sampled_from(["\n", "\r\n", "\r"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]),
+    pack=st.sampled_from([bytes, gzip.compress, bz2.compress, lzma.compress, zipped]),
+)
+
+
+def numbers(form):
+    rng = np.random.default_rng(form.seed)
+    X = (rng.normal(1, 1, (form.height, form.width)) * 10.0 ** rng.integers(0, 7, form.width)).round(2)
+    if form.missing is not None:
+        X[rng.choice(form.height, 3, replace=False), rng.integers(form.width, size=3)] = np.nan
+    return X
+
+
+def spelled(value, column, form):
+    if np.isnan(value):
+        return form.missing or ("NA" if form.separator == " " else "")
+    thousands = {".": ",", ",": "."}[form.decimal] if form.thousands == "other mark" else form.thousands
+    text = f"{value:,.2f}".translate({ord(","): thousands, ord("."): form.decimal})
+    return form.sign.format(text) if column == 1 else text
+
+
+def rows_of(X, form, spell):
+    rows = [[spell(value, at, form) for at, value in enumerate(row)] for row in X]
+    names = NAMES[: form.width]
+    total = [spell(value, at, form) for at, value in enumerate(np.nansum(X, axis=0).round(2))]
+    if form.row_names:
+        rows = [[f"Zoë {at}, Jr", *row] for at, row in enumerate(rows)]
+        names, total = ["name", *names], ["Total", *total]
+    if form.blank_rows:
+        rows[3:3] = [[]]
+        rows.append([])
+    top = [["Results of the 2024 survey"], []] * form.title + [names] * form.header
+    return top + rows + [total] * form.total + [[], ["Source: field notes"]] * form.footnote
+
+
+def text_file(X, form, arrange=list):
+    text = io.StringIO(newline="")
+    writer = csv.writer(text, delimiter=form.separator, quoting=form.quoting, lineterminator=form.newline)
+    writer.writerows(arrange(rows_of(X, form, spelled)))
+    return form.pack(text.getvalue().encode(form.encoding))
+
+
+def assert_reads_as(data, X, form, **options):
+    matrix = prepare(read_table(data, **options))
+    np.testing.assert_allclose(matrix.values, X, rtol=1e-14)
+    if form.header:
+        assert matrix.columns == NAMES[: form.width]
+
+
+@settings(max_examples=150)
+@given(forms)
+def test_text(form):
+    X = numbers(form)
+    assert_reads_as(text_file(X, form), X, form)
+
+
+@settings(max_examples=20)
+@given(forms)
+def test_the_shortcut_for_large_files_agrees_with_the_careful_way(form):
+    form.height += 80
+    data = text_file(numbers(form), form)
+    careful = read_table(data)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(grid, "SHORTCUT_BYTES", 800)
+        quick = read_table(data)
+        written = labels_bytes(quick, np.zeros(len(quick), int))
+    pd.testing.assert_frame_equal(quick, careful, rtol=1e-14)
+    assert written == labels_bytes(careful, np.zeros(len(quick), int))
+
+
+@settings(max_examples=25)
+@given(forms, st.booleans(), st.integers(0, 2))
+def test_workbooks(form, numbers_as_text, margin):
+    X, book, file = numbers(form), openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["About this file"])
+    sheet = book.create_sheet("Data")
+    for row in rows_of(X, form, spelled if numbers_as_text else lambda value, *_: None if np.isnan(value) else value):
+        sheet.append([None] * margin + row)
+    book.save(file)
+    assert_reads_as(file.getvalue(), X, form, sheet="Data" if form.title else None)
+
+
+@settings(max_examples=60)
+@given(forms)
+def test_transposed(form):
+    form.title = form.blank_rows = form.footnote = False
+    form.total &= form.row_names
+    X = numbers(form)
+    assert_reads_as(text_file(X, form, lambda rows: zip(*rows, strict=True)), X, form, transpose=True)
+
+
+@given(forms, st.sampled_from(["npy", "parquet"]), st.booleans())
+def test_binary_formats(tmp_path_factory, form, kind, on_disk):
+    X, path = numbers(form), tmp_path_factory.mktemp("binary") / f"table.{kind}"
+    if kind == "npy":
+        form.header = False
+        np.save(path, np.asfortranarray(X) if form.title else X)
+    else:
+        pytest.importorskip("pyarrow")
+        pd.DataFrame(X, columns=NAMES[: form.width]).to_parquet(path)
+    assert_reads_as(path if on_disk else form.pack(path.read_bytes()), X, form)
+
+
+@settings(max_examples=25)
+@given(forms, st.sampled_from(["labels.csv", "labels.tsv", "labels.xlsx"]))
+def test_labelled_rows_read_back_as_the_same_matrix(form, name):
+    X = numbers(form)
+    labels = np.arange(len(X)) % 3
+    data = labels_bytes(read_table(text_file(X, form)), labels, name)
+    assert_reads_as(data, X, form)
+    assert read_table(data)["cluster"].tolist() == labels.tolist()
+
+
+def read_or_refuse(data, **options):
+    """A table that can be written out again, or a refusal of ours in one line; anything else fails the test."""
+    try:
+        frame = read_table(data, **options)
+        matrix = prepare(frame)
+    except ValueError as refusal:
+        assert type(refusal) is ValueError
+        assert "; " in str(refusal) and "\n" not in str(refusal) and str(refusal)[-1] in ".?"
+        return
+    assert matrix.values.shape == (len(frame), len(matrix.columns))
+    assert not np.isinf(matrix.values).any()
+    assert labels_bytes(frame, np.zeros(len(frame), int))
+
+
+STARTS = [b"", b"\x1f\x8b\x08", b"PK\x03\x04", b"PAR1", b"\x93NUMPY\x01\x00", b"\xd0\xcf\x11\xe0", b"\xff\xfe", b"sep="]
+PIECES = [*',,;;\t  \n\n\n\r"#.-%$(|', "1", "23", "4.5", "6,789", "1e999", "007", "x", "é", "y", "NA", "Total", "\0"]
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=200)
+@given(st.sampled_from(STARTS), st.binary(max_size=300))
+def test_arbitrary_bytes(start, rest):
+    read_or_refuse(start + rest)
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from(PIECES), max_size=60), st.booleans(), st.sampled_from([None, True, False]))
+def test_arbitrary_text(pieces, transpose, header):
+    read_or_refuse("".join(pieces).encode(), transpose=transpose, header=header)
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=200)
+@given(forms, st.sampled_from(["text", "large", "xlsx", "npy", "parquet"]), st.booleans())
+def test_damaged_files(form, kind, cut_short):
+    X, file = numbers(form), io.BytesIO()
+    if kind == "npy":
+        np.save(file, X)
+    elif kind == "parquet":
+        pytest.importorskip("pyarrow")
+        pd.DataFrame(X).to_parquet(file)
+    else:
+        file.write(labels_bytes(X, np.zeros(len(X), int), "a.xlsx") if kind == "xlsx" else text_file(X, form))
+    data, rng = bytearray(file.getvalue()), np.random.default_rng(form.seed)
+    for at in rng.integers(len(data), size=3):
+        data[at] = rng.choice([rng.integers(256), *b'",\n'])
+    with pytest.MonkeyPatch.context() as patch:
+        if kind == "large":
+            patch.setattr(grid, "SHORTCUT_BYTES", 300)
+        read_or_refuse(data[: rng.integers(len(data))] if cut_short else data)
