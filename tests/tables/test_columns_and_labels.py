@@ -95,7 +95,7 @@ def test_arrays_keep_every_column(form, dtype):
 
 
 def test_an_array_does_not_load_pandas():
-    code = "import sys; from gabriel_kcv.tables.matrix import as_matrix; as_matrix([[1]]); sys.exit('pandas' in sys.modules)"
+    code = "import sys, gabriel_kcv.tables.matrix as m; m.as_matrix([[1]]); sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
