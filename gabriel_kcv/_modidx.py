@@ -646,6 +646,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                    'gabriel_kcv/tables/layout.py')},
             'gabriel_kcv.tables.matrix': { 'gabriel_kcv.tables.matrix.Matrix': ( 'tables/matrix.html#matrix',
                                                                                  'gabriel_kcv/tables/matrix.py'),
+                                           'gabriel_kcv.tables.matrix.Matrix.stray': ( 'tables/matrix.html#matrix.stray',
+                                                                                       'gabriel_kcv/tables/matrix.py'),
                                            'gabriel_kcv.tables.matrix._array_values': ( 'tables/matrix.html#_array_values',
                                                                                         'gabriel_kcv/tables/matrix.py'),
                                            'gabriel_kcv.tables.matrix._as_floats': ( 'tables/matrix.html#_as_floats',

@@ -29,7 +29,9 @@ def listed(names: list[str]) -> str:
     return ", ".join(map(repr, names[:5])) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 # %% ../nbs/14_intake.ipynb #e28ca259
-def _usable_rows(X: Floats, method: str, handles_missing: bool, missing: str) -> tuple[Ints | slice, list[str]]:
+def _usable_rows(
+    X: Floats, method: str, handles_missing: bool, missing: str, stray: str
+) -> tuple[Ints | slice, list[str]]:
     gaps = np.isnan(X)
     gaps = gaps[:, ~gaps.all(axis=0)]  # an empty column is left out, and costs no row
     if handles_missing and missing != "drop":
@@ -37,8 +39,9 @@ def _usable_rows(X: Floats, method: str, handles_missing: bool, missing: str) ->
     else:
         lost, reason = gaps.any(axis=1), "with missing cells"
         if lost.any() and missing != "drop":
+            cause = f" ({stray})" if stray else ""
             raise ValueError(
-                f"{method} needs complete rows, and {lost.sum()} of {len(X)} have missing cells; "
+                f"{method} needs complete rows, and {lost.sum()} of {len(X)} have missing cells{cause}; "
                 'use method="wold", method="auto" or missing="drop".'
             )
     if not lost.any():
@@ -58,8 +61,9 @@ def admit(
     handles_missing: bool,
     scale: bool | None,
     missing: str,
+    stray: str = "",
 ) -> Intake:
-    """Prepare `X` for a method with the given needs."""
+    """Prepare `X` for a method with the given needs. `stray` says which words were taken for missing cells."""
     if missing not in ("raise", "drop"):
         raise ValueError(f'missing is {missing!r}; give "raise" or "drop".')
     if scale not in (None, True, False):
@@ -68,7 +72,7 @@ def admit(
     rows: Ints | slice = slice(None)
     notes: list[str] = []
     if (counts < len(X)).any():
-        rows, notes = _usable_rows(X, method, handles_missing, missing)
+        rows, notes = _usable_rows(X, method, handles_missing, missing, stray)
         X = X[rows]
         counts, means, spreads = column_moments(X)
     if len(X) < min_rows:

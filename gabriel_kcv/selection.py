@@ -161,7 +161,15 @@ def select_k(
     matrix = as_matrix(X)
     values = frozen(matrix.values)
     intake = admit(
-        values, matrix.columns, method, traits.min_rows, traits.min_columns, traits.handles_missing, scale, missing
+        values,
+        matrix.columns,
+        method,
+        traits.min_rows,
+        traits.min_columns,
+        traits.handles_missing,
+        scale,
+        missing,
+        matrix.stray,
     )
     distinct = count_distinct(intake.X, top + 1)
     ks = _candidates(method, k_min, top, distinct)

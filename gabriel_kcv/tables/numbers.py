@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['listing', 'quoted', 'named', 'row_number', 'stray_note', 'is_code', 'convert_numbers']
 
-# %% ../../nbs/tables/04_numbers.ipynb #1a0d38f4
+# %% ../../nbs/tables/04_numbers.ipynb #3e012f76
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .cells import Cells, NumberColumn, clean, decimal_mark, number_column
+from .matrix import TAKEN_AS_MISSING
 
 # %% ../../nbs/tables/04_numbers.ipynb #4aea81fe
 def listing(items: Sequence[str], most: int = 5) -> str:
@@ -43,7 +44,7 @@ def stray_note(name: str, cells: Cells, strays: NDArray[np.intp], where: Callabl
     """Report the cells that do not fit their column."""
     places = [f"{quoted(cells[position])} in {where(int(position))}" for position in strays[:5]]
     more = [f"{len(strays) - 5:,} more"] if len(strays) > 5 else []
-    return f"Column {quoted(name)} holds {expected}, apart from {listing(places + more)}, taken as missing."
+    return f"Column {quoted(name)} holds {expected}, apart from {listing(places + more)}{TAKEN_AS_MISSING}"
 
 # %% ../../nbs/tables/04_numbers.ipynb #ae6d1268
 def is_code(cells: Cells) -> bool:
