@@ -25,7 +25,7 @@ class Row(NamedTuple):
 
 
 SPACES, WIDE_SPACES, NO_SEPARATOR = " ", "  ", "\x1f"
-_SEPARATORS = ["\t", ";", "|", ",", WIDE_SPACES, SPACES]  # in order of preference, for a tie
+_SEPARATORS = ["\t", ";", "|", ",", SPACES, WIDE_SPACES]  # in order of preference, for a tie
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "none": NO_SEPARATOR}
 
 

@@ -211,7 +211,7 @@ def find_layout(rows: list[Row], header: bool | None = None, unit: str = "line",
         headers += rows[at + 1 : body]
         doubtful = header is None and pattern.tally(rows[at])[0] > 0
         notes = [f"Took {describe(headers[:1], unit)} for the header; set --no-header if it is data."] * doubtful
-    if body >= len(rows):
+    if body >= len(rows) or (len(rows) == 1 and "number" not in pattern.kinds.values()):
         raise ValueError("The file has no rows of data under its first line; choose a file that holds a table.")
     if top:
         notes.insert(0, f"Skipped {describe(rows[:top], unit)} above the table.")

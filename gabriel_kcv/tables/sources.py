@@ -129,7 +129,7 @@ def _code_page(data: bytes) -> str:
     # Western text has an accent here and there; other scripts, read as Western, give runs of them or odd symbols.
     western = sample.decode("cp1252", errors="replace")
     if not re.search(
-        "\ufffd|[\xa1-\xff]{3}|[a-z][\x80-\x9f\xa1-\xb1\xb9-\xbf\u0152-\u02dc\u201a-\u2122][a-z]", western
+        "\ufffd|[^\x00-\x7f]{3}|[a-z][\x80-\x9f\xa1-\xb1\xb9-\xbf\u0152-\u02dc\u201a-\u2122][a-z]", western
     ):
         return "cp1252"
     from charset_normalizer import from_bytes
@@ -163,7 +163,7 @@ def _recode(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         except UnicodeError:
             raise ValueError(f"The file is not valid {encoding}; set --encoding, or save it again as UTF-8.") from None
     start = data[:4096].rstrip(b"\0")
-    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > len(start) / 50:
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > 1 + len(start) / 50:
         raise ValueError(_NOT_A_TABLE)
     try:
         if not data.isascii():

@@ -178,3 +178,13 @@ def test_the_papers_files(paper_data):
     tumours = read_table(paper_data / "promeroy.txt", transpose=True)
     assert tumours.shape == prepare(tumours).values.shape == (42, 1379)
     assert prepare(read_table(paper_data / "yeast3000.txt")).values.shape == (2945, 15)
+
+
+def test_a_large_untidy_file_keeps_to_the_shortcut(monkeypatch):
+    monkeypatch.setattr(grid, "SHORTCUT_BYTES", 1000)
+    monkeypatch.setattr(grid, "grid_of_rows", None)  # the careful way would fail
+    rows = "".join(f"00{at};{at},5;{at % 7 or ''}\n" + "\n" * (at == 400) for at in range(500))
+    frame = read_table(f"Title\n\ncode;x;y\n{rows}Total;125000;1494\n\nSource: a survey\n".encode())
+    assert frame["x"].tolist() == [at + 0.5 for at in range(500)]
+    assert (frame["code"][499], frame["y"].isna().sum()) == ("00499", 72)
+    assert "line 505 ('Total" in notes_of(frame) and "line 507 ('Source" in notes_of(frame)
