@@ -14,6 +14,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                  'gabriel_kcv.cli._save_report': ('cli.html#_save_report', 'gabriel_kcv/cli.py'),
                                  'gabriel_kcv.cli._split': ('cli.html#_split', 'gabriel_kcv/cli.py'),
                                  'gabriel_kcv.cli._version': ('cli.html#_version', 'gabriel_kcv/cli.py'),
+                                 'gabriel_kcv.cli._whole': ('cli.html#_whole', 'gabriel_kcv/cli.py'),
                                  'gabriel_kcv.cli.compare': ('cli.html#compare', 'gabriel_kcv/cli.py'),
                                  'gabriel_kcv.cli.demo': ('cli.html#demo', 'gabriel_kcv/cli.py'),
                                  'gabriel_kcv.cli.main': ('cli.html#main', 'gabriel_kcv/cli.py'),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['app', 'FileOptions', 'SearchOptions', 'select', 'compare', 'demo', 'study', 'run', 'main']
 
-# %% ../nbs/08_cli.ipynb #caba00ff
+# %% ../nbs/08_cli.ipynb #936a4e0a
 import io
 import json
 import os
@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from cyclopts import App, CycloptsError, Group, Parameter
+from cyclopts import App, CycloptsError, Group, Parameter, Token
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +48,15 @@ def _no_option(kind: type, file: str) -> None:
         raise ValueError("There is no such option or file.")
 
 
+def _whole(kind: type, tokens: Sequence[Token]) -> int:
+    """cyclopts would round 2.5 without a word."""
+    try:
+        return int(tokens[0].value)
+    except ValueError:
+        raise ValueError("It must be a whole number.") from None
+
+
+_WHOLE = Parameter(converter=_whole)
 _File = Annotated[str, Parameter(allow_leading_hyphen=True, validator=_no_option)]  # "-" is standard input
 _Output = Annotated[str | None, Parameter(group=_OUTPUT, metavar="OUT")]
 _Json = Annotated[bool, Parameter(group=_OUTPUT, show_default=False)]
@@ -80,7 +89,7 @@ class FileOptions:
     transpose: Annotated[bool, Parameter(show_default=False)] = False
     sheet: str | None = None
     header: Annotated[bool | None, Parameter(negative="--no-header")] = None
-    skip: int = 0
+    skip: Annotated[int, _WHOLE] = 0
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -93,6 +102,8 @@ class FileOptions:
 
         if file == "-" and sys.stdin.isatty():
             raise ValueError("Nothing is piped to standard input; pipe a table in, or name a file.")
+        if self.columns and not _split(self.columns):
+            raise ValueError("--columns is empty; name at least one column, or leave the option out.")
         layout = {name: value for name, value in vars(self).items() if name not in ("columns", "drop")}
         with progress("Reading the table"):
             frame = interruptibly(lambda: read_table(file, **layout))
@@ -115,13 +126,13 @@ class SearchOptions:
         jobs: The number of threads; by default one for each core.
     """
 
-    k_min: int = 1
-    k_max: int | None = None
+    k_min: Annotated[int, _WHOLE] = 1
+    k_max: Annotated[int | None, _WHOLE] = None
     scale: Annotated[bool | None, Parameter(negative="--no-scale")] = None
     missing: Literal["raise", "drop"] = "raise"
-    repeats: int | None = None
-    seed: int = 0
-    jobs: int | None = None
+    repeats: Annotated[int | None, _WHOLE] = None
+    seed: Annotated[int, _WHOLE] = 0
+    jobs: Annotated[int | None, _WHOLE] = None
 
     def keywords(self) -> dict[str, Any]:
         """The same under the names that `select_k` has for them."""
@@ -293,9 +304,9 @@ def study(
     *,
     out: str = "results",
     methods: list[str] | None = None,
-    replicates: int | None = None,
+    replicates: Annotated[int | None, _WHOLE] = None,
     redo: list[str] | None = None,
-    jobs: int | None = None,
+    jobs: Annotated[int | None, _WHOLE] = None,
 ) -> None:
     """Run one of the studies, print its tables, and save them with its figures.
 
@@ -320,7 +331,7 @@ def study(
 def _refuse(message: str) -> int:
     from gabriel_kcv.views.text import printable
 
-    print(f"gabriel-kcv: {printable(message)}", file=sys.stderr)
+    print(f"gabriel-kcv: {printable(message)}", file=sys.stderr, flush=True)
     return 2
 
 
@@ -353,4 +364,6 @@ def main() -> int:
         os._exit(130)  # files have been tidied on the way here, and a normal exit would wait for the running fits
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os._exit(141)
+    except OSError as error:
+        os._exit(_refuse(f"Cannot finish writing ({error}); make room, or send the output elsewhere."))
     return status

@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import signal
@@ -84,6 +85,8 @@ def test_labels_and_report_leave_standard_output_to_the_result(command, table, t
         ("select --jsn data.csv", "no such option"),
         ("select data.csv --kmax 3", "--k-max"),
         ("select data.csv --k-max ten", "--k-max"),
+        ("select data.csv --k-max 2.5", "whole number"),
+        ("select data.csv --columns=", "--columns is empty"),
         ("select data.csv --k-max 0", "--k-max is 0"),
         ("select data.csv --k-min 5 --k-max 2", "lower --k-min or raise --k-max"),
         ("select data.csv --seed -1", "--seed is -1"),
@@ -92,7 +95,7 @@ def test_labels_and_report_leave_standard_output_to_the_result(command, table, t
         ("select data.csv --method elbow", "no method 'elbow'"),
         ("select data.csv --method gabriel --option row_folds", "NAME=VALUE"),
         ("select data.csv --method gabriel --option row_folds=x", "--option row_folds is 'x'"),
-        ("select data.csv --method gabriel --option k_max=3", "no option 'k_max'"),
+        ("select data.csv --method gabriel --option k_max=3", "no option 'k_max'; its options are: row_folds, "),
         ("select data.csv --drop k_min", "no column 'k_min'"),
         ("select data.csv --sheet 2", "--sheet"),
         ("select absent.csv", "no file 'absent.csv'"),
@@ -205,3 +208,16 @@ gabriel_kcv.{stuck} = lambda *arguments, **options: (print("stuck", flush=True),
         watchdog.cancel()
     assert process.returncode == 130 and errors.endswith("interrupted.\n") and "Traceback" not in errors
     assert [path.name for path in tmp_path.iterdir()] == ["data.csv"]
+
+
+@pytest.mark.parametrize(("number", "status", "words"), [(errno.EPIPE, 141, ""), (errno.ENOSPC, 2, "No space left")])
+def test_standard_output_that_takes_no_more(monkeypatch, capsys, number, status, words):
+    def refuse(arguments):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(cli, "run", refuse)
+    monkeypatch.setattr(os, "_exit", sys.exit)
+    with pytest.raises(SystemExit) as ending:
+        cli.main()
+    errors = capsys.readouterr().err
+    assert ending.value.code == status and words in errors and len(errors.splitlines()) == bool(words)

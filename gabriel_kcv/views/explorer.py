@@ -167,9 +167,7 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
 
     def _build(self) -> None:
         self._upload = widgets.FileUpload(description="Upload a table", layout={"width": "auto"})
-        self._about = widgets.HTML(
-            "CSV, Excel, Parquet and more. For a file over 10 MB, use <code>explore(path)</code>."
-        )
+        self._about = widgets.HTML("CSV, Excel, Parquet and more.")
         self._reading, self._settings = reading_settings(self._read), search_settings(self._changed)
         self._reading_box = widgets.Accordion([self._reading], titles=["Reading options"])
         self._find = widgets.Button(description="Find k", button_style="primary")
@@ -189,7 +187,9 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         self._answer = widgets.VBox(
             [self._summary, self._slider, self._clusters, saving, self._save_status, self._saved]
         )
-        top = wrapping(self._upload, self._about, widgets.HTML(_STYLE))
+        # Jupyter's server drops a larger message, and the kernel never hears of it.
+        limit = widgets.HTML(f"{_STYLE}<small>For a file over 10 MB, call <code>explore(path)</code>.</small>")
+        top = wrapping(self._upload, self._about, limit)
         super().__init__([top, self._reading_box, self._choices, self._status, self._answer])
         self.add_class("kcv-explorer")
         for part in (self._reading_box, self._answer):

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # %% ../../nbs/views/07_terminal.ipynb #626ab71e
 _OPTIONS = {
     r'(method|missing)="(\w+)"': r"--\1 \2",
+    r"its options are: [\w, ]+": r"\g<0>",
     "scale=True": "--scale",
     "scale=False": "--no-scale",
     r"k_(min|max)=(\d+)": r"--k-\1 \2",
