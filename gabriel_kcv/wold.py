@@ -87,4 +87,5 @@ def wold(X: Floats, ks: Ints, rng: np.random.Generator, *, folds: int = 5, fill:
     dealt = speckle(X, folds, rng)
     errors = np.array(run_tasks(_run_fold, [(fold, draw_seed(rng)) for fold in range(folds)], X, dealt, ks, fill))
     scores = errors.mean(axis=0)
-    return Verdict(lowest(ks, scores), ks, scores, fold_scores=errors)
+    few = f"With only {X.shape[1]} columns, hidden cells leave too little to place a row; check this against auto."
+    return Verdict(lowest(ks, scores), ks, scores, fold_scores=errors, notes=(few,) if X.shape[1] < 8 else ())

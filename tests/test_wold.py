@@ -85,3 +85,8 @@ def test_rows_that_differ_only_in_their_holes_cannot_be_parted():
     assert select_k(table, "wold").k == 2
     with pytest.raises(ValueError, match="k = 2 already fits every observed cell"):
         select_k(table, "wold", k_min=3)
+
+
+def test_few_columns_draw_a_warning():
+    assert any("With only 4 columns" in note for note in select_k(X[:, :4], "wold").notes)
+    assert select_k(X, "wold").notes == []

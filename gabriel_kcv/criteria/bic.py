@@ -40,8 +40,9 @@ class Sample:
     def __init__(self, X: Floats) -> None:
         self.X = X - X.mean(axis=0)
         self.squares = self.X**2
+        self.column_squares, self.row_squares = self.squares.sum(axis=0), self.squares.sum(axis=1)
         # Variances come from differences of squares, so anything below this is rounding.
-        self.floor = np.maximum(1e-12 * self.squares.mean(axis=0), 1e-300)
+        self.floor = np.maximum(1e-12 * self.column_squares / len(X), 1e-300)
         self.gram = self.X.T @ self.X if X.shape[0] > X.shape[1] else None
 
 # %% ../../nbs/criteria/02_bic.ipynb #49735603
@@ -51,7 +52,8 @@ class Gaussians:
 
     sizes: Floats  # the weights, in rows
     means: Floats
-    variances: Floats  # k × P; for a full covariance, those of each column given the columns before it
+    # One row if shared, and one column if round. For a full covariance: of each column, given those before it.
+    variances: Floats
     roots: Floats | None = None  # the Cholesky factors of full covariances: one if it is shared, else k
 
 # %% ../../nbs/criteria/02_bic.ipynb #0f3fdc04
@@ -83,23 +85,26 @@ def m_step(data: Sample, shares: Floats, model: str) -> Gaussians | None:
         if (roots := _covariance_roots(data, shares, sizes, means, model in _SHARED)) is None:
             return None
         variances = roots.diagonal(axis1=1, axis2=2) ** 2
+    elif model in _SHARED:
+        variances = (data.column_squares - sizes[None] @ means**2) / len(data.X)
+    elif model in _ROUND:
+        variances = ((shares @ data.row_squares / sizes - (means**2).sum(axis=1)) / means.shape[1])[:, None]
     else:
         variances = shares @ data.squares / sizes[:, None] - means**2
-        if model in _SHARED:
-            variances = sizes[None] @ variances / len(data.X)
     floor = data.floor
     if model in _ROUND:
         variances, floor = variances.mean(axis=1, keepdims=True), floor.mean()
     if model != "EII" and (variances < floor).any():
         return None
-    return Gaussians(sizes, means, np.broadcast_to(np.maximum(variances, floor), means.shape), roots)
+    return Gaussians(sizes, means, np.maximum(variances, floor), roots)
 
 # %% ../../nbs/criteria/02_bic.ipynb #7d774f05
 def _squared_distances(data: Sample, fit: Gaussians) -> Floats:
     """Mahalanobis distances, squared, from each mean (down) to each row (across)."""
     if fit.roots is None:
         precisions = 1 / fit.variances
-        pulls, lengths = fit.means * precisions, precisions @ data.squares.T
+        pulls = fit.means * precisions
+        lengths = precisions * data.row_squares if precisions.shape[1] == 1 else precisions @ data.squares.T
     else:
         whiteners = np.linalg.inv(fit.roots)
         pulls = (fit.means[:, None] @ whiteners.mT @ whiteners)[:, 0]
@@ -110,7 +115,8 @@ def _squared_distances(data: Sample, fit: Gaussians) -> Floats:
 # %% ../../nbs/criteria/02_bic.ipynb #256ecdb2
 def _log_peaks(fit: Gaussians) -> Floats:
     """The logarithm of each weighted Gaussian at its own mean."""
-    peaks: Floats = np.log(fit.sizes / fit.sizes.sum()) - np.log(2 * np.pi * fit.variances).sum(axis=1) / 2
+    log_volumes = np.log(2 * np.pi * fit.variances).mean(axis=1) * fit.means.shape[1]
+    peaks: Floats = np.log(fit.sizes / fit.sizes.sum()) - log_volumes / 2
     return peaks
 
 # %% ../../nbs/criteria/02_bic.ipynb #2a38b5fa

@@ -19,7 +19,7 @@ from ..results import Floats, Ints
 def four_clusters(spread: float = 1.0, rows: int = 200) -> Floats:
     """The data that the competitors' notebooks use: row `i` belongs to cluster `i % 4`."""
     centers = np.array([[0.0, 0.0], [1.0, 7.0], [11.0, 1.0], [13.0, 8.0]])
-    return centers[np.arange(rows) % 4] + np.random.default_rng(0).normal(0, spread, (rows, 2))
+    return np.random.default_rng(0).normal(centers[np.arange(rows) % 4], spread, (rows, 2))
 
 # %% ../../nbs/criteria/00_shared.ipynb #bee0cb8e
 def within_squares(X: Floats, k_max: int, seed: int) -> Floats:
