@@ -154,7 +154,7 @@ def test_compare_reports_answers_failures_and_curves(command, table, tmp_path):
     assert status == 0 and found["results"]["wold"]["k"] == 3 and "--missing drop" in found["failures"]["gap"]
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
     out = command("compare", "data.csv", "--methods", "gabriel,silhouette", "--missing", "drop")[1]
-    assert out.startswith("k = 3 by 2 methods")
+    assert out.startswith("k = 3, by 2 of 2 methods")
 
 
 def test_demo_finds_the_three_cultivars(command, tmp_path):

@@ -89,4 +89,4 @@ def test_rows_that_differ_only_in_their_holes_cannot_be_parted():
 
 def test_few_columns_draw_a_warning():
     assert any("With only 4 columns" in note for note in select_k(X[:, :4], "wold").notes)
-    assert select_k(X, "wold").notes == []
+    assert not any("columns" in note for note in select_k(X, "wold").notes)

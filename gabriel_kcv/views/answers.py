@@ -17,11 +17,13 @@ if TYPE_CHECKING:
 
 # %% ../../nbs/views/09_answers.ipynb #8d053465
 def tally(comparison: "Comparison") -> str:
-    """How many methods gave each answer, the commonest first."""
-    votes = Counter(sorted(result.k for result in comparison.results.values()))
-    parts = [f"k = {k} by {count(n, 'method')}" for k, n in votes.most_common()]
+    """The commonest answer, and how many methods gave it."""
+    votes = Counter(result.k for result in comparison.results.values())
+    most = max(votes.values())
+    leaders = [str(k) for k in sorted(votes) if votes[k] == most]
+    each = " each" if len(leaders) > 1 else ""
     failed = f"; {len(comparison.failures)} could not run" if comparison.failures else ""
-    return f"{', '.join(parts)}{failed}"
+    return f"k = {' or '.join(leaders)}, by {most}{each} of {count(len(comparison.results), 'method')}{failed}"
 
 # %% ../../nbs/views/09_answers.ipynb #78adc67f
 def answer_rows(comparison: "Comparison") -> list[tuple[str, str, str, str]]:
