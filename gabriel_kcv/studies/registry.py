@@ -56,10 +56,12 @@ def run_study(
 ) -> Findings:
     """Run one of `STUDIES`, and save its tables and figures in the folder `out`.
 
-    The paper's studies take these options, and an option that is None keeps its default: `methods` (a list of names),
-    `replicates` (how many data sets or seeds for each case), `redo` (compute these methods afresh, where a study would
-    otherwise resume from the answers stored in `out`) and `progress` (show a progress bar on standard error).
+    The paper's studies resume from the answers stored in `out`. They take these options, and one that is None keeps its
+    default: `methods` (a list of names), `replicates` (how many data sets or seeds for each case), `redo` (a list of
+    methods to compute afresh) and `progress` (whether to show a progress bar on standard error).
     """
+    from gabriel_kcv.engine.parallel import workers
+
     if name not in STUDIES:
         raise ValueError(f"There is no study {name!r}; choose one of {', '.join(STUDIES)}.")
     study = STUDIES[name].load()
@@ -72,4 +74,5 @@ def run_study(
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise ValueError(f"Cannot make the folder {folder} ({error.strerror}); choose another.") from error
-    return study(folder, **options)
+    with workers(n_jobs):
+        return study(folder, **options)
