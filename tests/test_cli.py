@@ -101,6 +101,8 @@ def test_labels_and_report_leave_standard_output_to_the_result(command, table, t
         ("select absent.csv", "no file 'absent.csv'"),
         ("select .", "Cannot read"),
         ("compare data.csv --methods gap,elbow", "no method 'elbow'"),
+        ("study simulations --replicates 0", "--replicates is 0"),
+        ("study simulations --methods elbow", "--methods names 'elbow'"),
         ("study yeats", "no study 'yeats'"),
     ],
 )

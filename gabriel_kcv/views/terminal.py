@@ -36,6 +36,7 @@ _OPTIONS = {
     "k_(min|max)": r"--k-\1",
     r"n_(repeats|jobs|starts)=(\d+)": r"--\1 \2",
     "n_(repeats|jobs|starts)": r"--\1",
+    "(replicates is|methods names|methods is|redo names)": r"--\1",
     "random_state": "--seed",
     "((?:row|column)_folds|n_references|n_pairs|n_splits|sample_size)": r"--option \1",
     'rule="(\\w+)"': r"--option rule=\1",
