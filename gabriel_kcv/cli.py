@@ -364,6 +364,8 @@ def main() -> int:
         os._exit(130)  # files have been tidied on the way here, and a normal exit would wait for the running fits
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os._exit(141)
+    except ConnectionError as error:  # a study's download, which names its own remedy
+        os._exit(_refuse(str(error)))
     except OSError as error:
         os._exit(_refuse(f"Cannot finish writing ({error}); make room, or send the output elsewhere."))
     return status

@@ -1,6 +1,8 @@
 """The loaders: the downloader against a server on loopback, and the readers on the published files."""
 
 import hashlib
+import subprocess
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
@@ -62,7 +64,7 @@ def test_a_wrong_download_is_refused_and_not_kept(host):
 
 def test_a_broken_download_is_not_kept_and_can_be_repeated(host):
     host.withheld = 3
-    with pytest.raises(OSError, match="set GABRIEL_KCV_DATA"):
+    with pytest.raises(ConnectionError, match="set GABRIEL_KCV_DATA"):
         datasets.fetch(NAME)
     assert not list(host.cache.iterdir())
     host.withheld = 0
@@ -70,8 +72,21 @@ def test_a_broken_download_is_not_kept_and_can_be_repeated(host):
 
 
 def test_a_missing_file_names_its_address_and_the_remedy(host):
-    with pytest.raises(OSError, match=r"data_examples/Voting\.txt.*set GABRIEL_KCV_DATA"):
+    with pytest.raises(ConnectionError, match=r"data_examples/Voting\.txt.*set GABRIEL_KCV_DATA"):
         load_dataset("congress")
+
+
+def test_the_command_line_reports_a_failed_download_in_one_line(host, monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(host.cache))
+    program = (
+        "from gabriel_kcv import cli; from gabriel_kcv.studies import datasets;"
+        f"datasets.SOURCE = {datasets.SOURCE!r}; datasets.FILES['Voting.txt'] = ('gone', '0' * 64); cli.main()"
+    )
+    command = [sys.executable, "-c", program, "study", "benchmarks", "--out", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.splitlines()[-1].startswith("gabriel-kcv: Could not download http://127.0.0.1")
+    assert "Traceback" not in done.stderr
 
 
 def test_the_users_folder_comes_first_and_is_never_written(host, monkeypatch, tmp_path):

@@ -41,7 +41,8 @@ def _download(name: str) -> Path:
     try:
         return Path(pooch.retrieve(url, known_hash=f"sha256:{checksum}", fname=name, path=cache))
     except OSError as error:  # the network's errors and the disk's alike
-        raise OSError(f"Could not download {url} into {cache} ({type(error).__name__}); {remedy}.") from error
+        cause = type(error).__name__
+        raise ConnectionError(f"Could not download {url} into {cache} ({cause}); {remedy}.") from error
     except ValueError as error:
         raise ValueError(f"The download of {url} has the wrong SHA-256; try again, or {remedy}.") from error
 
