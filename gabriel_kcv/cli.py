@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['app', 'FileOptions', 'SearchOptions', 'select', 'compare', 'demo', 'study', 'run', 'main']
 
-# %% ../nbs/08_cli.ipynb #936a4e0a
+# %% ../nbs/08_cli.ipynb #bc5f5539
 import io
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from cyclopts import App, CycloptsError, Group, Parameter, Token
 
@@ -59,6 +59,7 @@ def _whole(kind: type, tokens: Sequence[Token]) -> int:
 _WHOLE = Parameter(converter=_whole)
 _File = Annotated[str, Parameter(allow_leading_hyphen=True, validator=_no_option)]  # "-" is standard input
 _Output = Annotated[str | None, Parameter(group=_OUTPUT, metavar="OUT")]
+_Scheduler = Annotated[str | None, Parameter(metavar="ADDRESS")]
 _Json = Annotated[bool, Parameter(group=_OUTPUT, show_default=False)]
 
 # %% ../nbs/08_cli.ipynb #2b331768
@@ -153,7 +154,18 @@ def _method_options(settings: Sequence[str]) -> dict[str, Any]:
             options[name] = value
     return options
 
-# %% ../nbs/08_cli.ipynb #2b340740
+# %% ../nbs/08_cli.ipynb #4f417f30
+_Result = TypeVar("_Result")
+
+
+def _carry_out(work: Callable[[], _Result], scheduler: str | None) -> _Result:
+    """`work()`, open to Ctrl-C, and with its tasks on the cluster if there is one."""
+    from gabriel_kcv.engine.cluster import connected
+    from gabriel_kcv.views.terminal import interruptibly
+
+    return interruptibly(connected(scheduler)(work))
+
+
 def _check_outputs(file: str, *outputs: str | None) -> None:
     from gabriel_kcv.tables.write import check_target
 
@@ -184,6 +196,7 @@ def select(
     *,
     method: Annotated[str | None, Parameter(group=_SEARCH)] = None,
     search: SearchOptions | None = None,
+    scheduler: Annotated[_Scheduler, Parameter(group=_SEARCH)] = None,
     option: Annotated[list[str] | None, Parameter(group=_SEARCH)] = None,
     json: _Json = False,
     labels: _Output = None,
@@ -196,6 +209,7 @@ def select(
         file: CSV, TSV, space-separated text, Excel, Parquet or .npy, plain or gzipped; - for standard input.
         method: auto (the default), gabriel, gabriel_corrected, wold, gap, bic, calinski_harabasz, hartigan, jump,
             prediction_strength, stability, slope or silhouette.
+        scheduler: Spread the work over the Dask cluster whose scheduler is at this address.
         option: NAME=VALUE for the method itself, such as row_folds=10. May be repeated.
         json: Print the result as JSON.
         labels: Write the rows with a cluster column to this .csv, .tsv or .xlsx file.
@@ -204,7 +218,7 @@ def select(
     from gabriel_kcv.engine.parallel import watching
     from gabriel_kcv.selection import DEFAULT_METHOD, look_up, select_k
     from gabriel_kcv.tables.write import check_labels_name, write_labels
-    from gabriel_kcv.views.terminal import as_json, in_shell_terms, interruptibly, progress, record
+    from gabriel_kcv.views.terminal import as_json, in_shell_terms, progress, record
 
     name, options = DEFAULT_METHOD if method is None else method, _method_options(option or [])
     look_up(name, options)
@@ -213,7 +227,8 @@ def select(
         check_labels_name(labels)
     frame, matrix = (reading or FileOptions()).load(file)
     with progress(f"Running {name}") as state, watching(state):
-        result = interruptibly(lambda: select_k(matrix, name, **(search or SearchOptions()).keywords(), **options))
+        keywords = (search or SearchOptions()).keywords()
+        result = _carry_out(lambda: select_k(matrix, name, **keywords, **options), scheduler)
     try:
         with progress("Writing"):
             column = None if labels is None else write_labels(frame, result.labels, labels)
@@ -234,6 +249,7 @@ def compare(
     *,
     methods: Annotated[list[str] | None, Parameter(group=_SEARCH)] = None,
     search: SearchOptions | None = None,
+    scheduler: Annotated[_Scheduler, Parameter(group=_SEARCH)] = None,
     json: _Json = False,
     plot: _Output = None,
     reading: FileOptions | None = None,
@@ -243,13 +259,14 @@ def compare(
     Args:
         file: Any file that select reads.
         methods: Run only these methods, with commas between.
+        scheduler: Spread the work over the Dask cluster whose scheduler is at this address.
         json: Print each method's result as JSON.
         plot: Draw the methods' curves in this .png, .svg or .pdf file.
     """
     from gabriel_kcv import comparison
     from gabriel_kcv.engine.parallel import watching
     from gabriel_kcv.tables.write import atomic_write
-    from gabriel_kcv.views.terminal import as_json, comparison_in_shell_terms, interruptibly, progress, record
+    from gabriel_kcv.views.terminal import as_json, comparison_in_shell_terms, progress, record
 
     _check_outputs(file, plot)
     kind = "png" if plot is None else Path(plot).suffix.lower().removeprefix(".")
@@ -258,7 +275,7 @@ def compare(
     _, matrix = (reading or FileOptions()).load(file)
     keywords = (search or SearchOptions()).keywords()
     with progress("Comparing the methods") as state, watching(state):
-        found = interruptibly(lambda: comparison.compare(matrix, _split(methods), **keywords))
+        found = _carry_out(lambda: comparison.compare(matrix, _split(methods), **keywords), scheduler)
     try:
         if plot is not None:
             with atomic_write(plot) as output:
@@ -307,6 +324,8 @@ def study(
     replicates: Annotated[int | None, _WHOLE] = None,
     redo: list[str] | None = None,
     jobs: Annotated[int | None, _WHOLE] = None,
+    scheduler: _Scheduler = None,
+    parts: list[str] | None = None,
 ) -> None:
     """Run one of the studies, print its tables, and save them with its figures.
 
@@ -317,14 +336,18 @@ def study(
         replicates: How many data sets or seeds for each case.
         redo: Compute these methods afresh, ignoring their stored answers.
         jobs: The number of workers; by default one for each core.
+        scheduler: Spread the work over the Dask cluster whose scheduler is at this address.
+        parts: Run only these parts of the speed study, with commas between.
     """
+    from gabriel_kcv.engine.cluster import connected
     from gabriel_kcv.studies import STUDIES, run_study
 
     if name is None:
         print("\n".join(f"{known:14}{entry.summary}" for known, entry in STUDIES.items()))
         return
-    chosen = {"methods": _split(methods), "replicates": replicates, "redo": _split(redo)}
-    print(run_study(name, out, n_jobs=jobs, **chosen), flush=True)
+    chosen = {"methods": _split(methods), "replicates": replicates, "redo": _split(redo), "parts": _split(parts)}
+    with connected(scheduler):
+        print(run_study(name, out, n_jobs=jobs, **chosen), flush=True)
     print(f"Saved the tables and figures in {out}.", file=sys.stderr)
 
 # %% ../nbs/08_cli.ipynb #a5baa460

@@ -5,9 +5,13 @@
 # %% auto #0
 __all__ = ['kernel', 'routine', 'inline', 'frozen', 'uniform']
 
-# %% ../../nbs/engine/01_compiling.ipynb #6adacef8
+# %% ../../nbs/engine/01_compiling.ipynb #07f5769b
+import hashlib
+import re
 import sys
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -17,8 +21,20 @@ from numpy.typing import ArrayLike
 
 from ..results import Floats
 
+# %% ../../nbs/engine/01_compiling.ipynb #5de832c0
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import ", re.MULTILINE)  # as nbdev writes the package's imports
+
+
+@cache
+def _digest(module: Path) -> str:
+    text = module.read_text(encoding="utf-8")
+    for dots, name in _RELATIVE_IMPORT.findall(text):
+        text += _digest(module.parents[len(dots) - 1].joinpath(*name.split(".")).with_suffix(".py"))
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
 # %% ../../nbs/engine/01_compiling.ipynb #c953abc9
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_uncached: list[str] = []
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
@@ -32,9 +48,13 @@ def _in_package(function: Callable[..., Any]) -> bool:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls."""
+    if not _in_package(function):
+        return _compile(function)
     try:
-        return _compile(function, cache=_in_package(function))
-    except RuntimeError:  # no folder is writable, so each process compiles for itself
+        function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"  # numba names its files after this
+        return _compile(function, cache=True)
+    except (RuntimeError, OSError):  # no folder is writable, or there is no source, so each process compiles for itself
+        _uncached.append(function.__name__)
         return _compile(function)
 
 
@@ -61,7 +81,10 @@ class _Announcer(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.announced and _in_package(event.data["dispatcher"].py_func):
             self.announced = True
-            print("gabriel_kcv: compiling the k-means engine; later runs start at once.", file=sys.stderr)
+            outlook = (
+                "to keep it, set NUMBA_CACHE_DIR to a writable folder" if _uncached else "later runs start at once"
+            )
+            print(f"gabriel_kcv: compiling the k-means engine; {outlook}.", file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
         pass

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['draw_seed', 'workers', 'single_threaded_blas', 'watching', 'stream_tasks', 'run_tasks']
 
-# %% ../../nbs/engine/08_parallel.ipynb #634217af
+# %% ../../nbs/engine/08_parallel.ipynb #d2b0a0d5
 import os
 import sys
 import threading
@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -52,12 +52,22 @@ def _cores() -> int:
     return int(cpu_count())
 
 
+def _in_dask_task() -> bool:
+    if "distributed" not in sys.modules:
+        return False
+    try:
+        sys.modules["distributed"].get_worker()
+    except (ValueError, AttributeError):  # outside a task, or while another thread is still importing it
+        return False
+    return True
+
+
 def _joblib_setting() -> tuple[Any, int | None]:
     """The backend that the caller chose for joblib, if any, and the number of workers that goes with it."""
     from joblib.parallel import ThreadingBackend, get_active_backend
 
     backend, n_jobs = get_active_backend(prefer="threads")
-    if backend.nesting_level:
+    if backend.nesting_level or _in_dask_task():
         return None, 1
     return (None if isinstance(backend, ThreadingBackend) else backend), n_jobs
 
@@ -132,19 +142,14 @@ def _on_threads(
             future.cancel()
 
 
-def _on_joblib(n_jobs: int, function: Callable[..., _Result], tasks: Iterable[Any], *shared: Any) -> Iterator[_Result]:
-    from joblib import Parallel, delayed
-
-    calls = (delayed(_run_alone)(function, task, *shared) for task in tasks)
-    yield from Parallel(n_jobs=n_jobs, return_as="generator")(calls)
-
-
 def stream_tasks(function: Callable[..., _Result], tasks: Iterable[Any], *shared: Any) -> Iterator[_Result]:
     """Yield `function(task, *shared)` for each task, in order, as the results arrive."""
     backend, configured = _joblib_setting()
     n_jobs = _n_jobs.get() or configured
     if backend is not None and n_jobs != 1:
-        return _on_joblib(n_jobs or -1, function, tasks, *shared)
+        from gabriel_kcv.engine.cluster import on_backend
+
+        return on_backend(backend, n_jobs or -1, (partial(_run_alone, function, task) for task in tasks), shared)
     if (threads := _thread_count(n_jobs)) > 1:
         return _on_threads(threads, function, tasks, *shared)
     return (_run_alone(function, task, *shared) for task in tasks)
