@@ -66,7 +66,8 @@ def _joblib_setting() -> tuple[Any, int | None]:
     """The backend that the caller chose for joblib, if any, and the number of workers that goes with it."""
     from joblib.parallel import ThreadingBackend, get_active_backend
 
-    backend, n_jobs = get_active_backend(prefer="threads")
+    backend = get_active_backend(prefer="threads")[0]
+    n_jobs = get_active_backend()[1]  # with that preference, joblib would answer 1 whatever was set
     if backend.nesting_level or _in_dask_task():
         return None, 1
     return (None if isinstance(backend, ThreadingBackend) else backend), n_jobs
