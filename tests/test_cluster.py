@@ -124,7 +124,7 @@ def test_a_dask_task_starts_no_threads(client):
     [
         ["select", "table.npy", "--method", "gabriel", "--json"],
         ["compare", "table.npy", "--methods", "gabriel,jump", "--json"],
-        ["study", "simulations", "--methods", "gabriel", "--replicates", "1", "--redo", "gabriel"],
+        ["study", "simulations", "--methods", "hartigan", "--replicates", "1", "--redo", "hartigan"],
     ],
     ids=lambda command: command[0],
 )

@@ -1,6 +1,7 @@
 """No more threads than cores, whoever the caller is."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from joblib import Parallel, delayed, parallel_config
@@ -46,6 +47,16 @@ def test_blas_has_one_thread_in_a_task_and_gets_the_others_back():
         with pytest.raises(ZeroDivisionError):
             parallel.run_tasks(lambda task: 1 / task, [1, 0])
         assert blas_threads() == {2}
+
+
+def test_blas_gets_its_threads_back_when_calls_on_two_threads_overlap():
+    before, second = blas_threads(), parallel.single_threaded_blas()
+    with ThreadPoolExecutor(1) as other:
+        with parallel.single_threaded_blas():
+            other.submit(second.__enter__).result()
+        assert blas_threads() == {1}
+        other.submit(second.__exit__, None, None, None).result()
+    assert blas_threads() == before
 
 
 def test_worker_processes_give_the_local_result():

@@ -19,7 +19,7 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 # %% ../../nbs/engine/08_parallel.ipynb #e1e9c645
 _Result = TypeVar("_Result")
@@ -86,6 +86,11 @@ def _blas(modules_loaded: int) -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _let_go() -> None:
+    """threadpoolctl 3.8 heeds only the thread that last set a limit, and another of ours may have to lift it."""
+    getattr(OpenBLASController, "clear_controlling_thread", lambda: None)()
+
+
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []  # one entry for each call under way; the first restores the caller's setting
 
@@ -95,12 +100,14 @@ def single_threaded_blas() -> Iterator[None]:
     """Hold BLAS at one thread until the last such block, on any thread, has ended."""
     with _blas_lock:
         _blas_limits.append(None if _blas_limits else _blas(len(sys.modules)).limit(limits=1))
+        _let_go()
     try:
         yield
     finally:
         with _blas_lock:
             if (limit := _blas_limits.pop()) is not None:
                 limit.restore_original_limits()
+                _let_go()
 
 # %% ../../nbs/engine/08_parallel.ipynb #fbf90254
 _watcher: ContextVar[Callable[[int, int], None] | None] = ContextVar("watcher", default=None)
@@ -132,12 +139,13 @@ def _on_threads(
 ) -> Iterator[_Result]:
     pending: deque[Future[_Result]] = deque()
     try:
-        for task in tasks:
-            pending.append(_pool(threads, os.getpid()).submit(_run_alone, function, task, *shared))
-            if len(pending) > 8 * threads:
+        with single_threaded_blas():  # here, because within the caller's own limit no other thread can set one
+            for task in tasks:
+                pending.append(_pool(threads, os.getpid()).submit(_run_alone, function, task, *shared))
+                if len(pending) > 8 * threads:
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
     finally:  # after an error or Ctrl-C, start nothing more
         for future in pending:
             future.cancel()
