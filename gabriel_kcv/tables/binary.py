@@ -5,9 +5,12 @@
 # %% auto #0
 __all__ = ['MAX_SHEET_CELLS', 'read_workbook', 'read_parquet', 'read_npy']
 
-# %% ../../nbs/tables/09_binary.ipynb #a303afb2
+# %% ../../nbs/tables/09_binary.ipynb #21f5e277
+import errno
 import io
 import re
+import shutil
+import tempfile
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .blocks import LONG
 from .cells import kind_of
 from .delimited import Row
 from .matrix import check_shape, check_size, default_names
@@ -111,7 +115,27 @@ def read_workbook(data: bytes, sheet: str | int | None) -> tuple[list[Row], list
     others = [other for other in names if other != name]
     return rows, [f"Read the sheet {quoted(name)}, not {named(others)}; set --sheet for another."] if others else []
 
-# %% ../../nbs/tables/09_binary.ipynb #a28a515d
+# %% ../../nbs/tables/09_binary.ipynb #467016a8
+_LOADED_CELLS = 2_000_000
+
+
+def _spilled(file: Any, size: int) -> pd.DataFrame:
+    from gabriel_kcv.tables.spill import spill
+
+    check_size(0, file.metadata.num_columns)
+    if size < shutil.disk_usage(tempfile.gettempdir()).free:
+        with _reading("Parquet"):
+            try:
+                return spill(file)
+            except OSError as error:
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                    raise
+    raise ValueError(
+        f"Unpacking the Parquet file takes about {size / 1e9:,.1f} GB or more, and the temporary folder has no room; "
+        "set TMPDIR to a folder that has."
+    )
+
+
 def read_parquet(source: Path | bytes) -> pd.DataFrame:
     """The table in a Parquet file."""
     try:
@@ -119,10 +143,15 @@ def read_parquet(source: Path | bytes) -> pd.DataFrame:
     except ImportError:
         raise ValueError("Reading Parquet needs pyarrow; install it with: pip install pyarrow") from None
     with _reading("Parquet"):
-        file = parquet.ParquetFile(io.BytesIO(source) if isinstance(source, bytes) else source)
-    check_size(file.metadata.num_rows, file.metadata.num_columns)
-    with _reading("Parquet"), file:
-        return file.read().to_pandas()
+        stream = io.BytesIO(source) if isinstance(source, bytes) else source
+        file = parquet.ParquetFile(stream, buffer_size=1 << 16, pre_buffer=False)  # not a whole row group at once
+        rows, names = file.metadata.num_rows, file.schema_arrow.names
+    with file:
+        if rows > LONG and rows * len(names) > _LOADED_CELLS and len(set(names)) == len(names):
+            return _spilled(file, 8 * rows * len(names))
+        check_size(rows, file.metadata.num_columns)
+        with _reading("Parquet"):
+            return file.read().to_pandas()
 
 # %% ../../nbs/tables/09_binary.ipynb #2a75263f
 def _view(data: bytes) -> Any:

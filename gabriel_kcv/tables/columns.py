@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['NUMBERS', 'YES_OR_NO', 'CATEGORIES', 'TEXT', 'DATES', 'CONSTANT', 'EMPTY', 'CODES', 'MAX_CATEGORIES', 'prepare']
 
-# %% ../../nbs/tables/13_columns.ipynb #e851678d
+# %% ../../nbs/tables/13_columns.ipynb #99bf09ae
 import difflib
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .blocks import LONG, Columns
 from .cells import MISSING, YES_NO, clean, few_strays, kind_of
 from .frames import as_frame, distinct_names, reading_of
 from .identifiers import suspicion, words_of
@@ -207,6 +209,17 @@ def _notes(columns: list[_Column], chosen: list[_Column], asked: bool) -> list[s
         notes += [f"Used {named(labels)} as a measurement; use --drop if it holds known groups."] * bool(labels)
     return notes + [column.note for column in chosen if column.note]
 
+# %% ../../nbs/tables/13_columns.ipynb #ae80c146
+def _candidate(name: str, series: pd.Series, asked: bool) -> _Column:
+    if len(series) > LONG and series.dtype.kind not in "iufcm" and not asked:
+        sample = series.iloc[np.random.default_rng(0).integers(len(series), size=LONG)]
+        trial = _column(name, sample)
+        with suppress(ValueError):  # reading the whole column names the right row
+            _judge([trial], None)
+            if trial.values is None:
+                return _column(name, sample)
+    return _column(name, series)
+
 # %% ../../nbs/tables/13_columns.ipynb #0ee63cce
 def prepare(
     frame: Any, columns: Sequence[str | int] | str | None = None, drop: Sequence[str | int] | str | None = None
@@ -224,17 +237,19 @@ def prepare(
     if any(isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes):
         check_size(len(frame), len(positions))
     series = [cells for _, cells in frame.items()]
-    candidates = [_column(names[at], series[at]) for at in positions]
+    candidates = [_candidate(names[at], series[at], bool(asked)) for at in positions]
     notes = [*reading_of(frame)["notes"], *_judge(candidates, candidates[0] if positions[0] == 0 else None)]
     chosen = candidates if asked else _choose(candidates)
     encoded = [pair for column in chosen for pair in _encoded(column).items()]
     used = [name for name, _ in encoded]
-    if used == names and set(frame.dtypes) in ({np.dtype("float32")}, {np.dtype("float64")}):
-        values = frame.to_numpy()  # no copy, so a memory-mapped file stays on disk
-    else:
-        check_size(len(frame), len(encoded))
-        values = np.array([column for _, column in encoded], dtype=np.float64).T
-    check_finite(values, used)
+    source: Any = Columns([column for _, column in encoded])
+    if len(frame) <= LONG:
+        if used == names and set(frame.dtypes) in ({np.dtype("float32")}, {np.dtype("float64")}):
+            source = frame.to_numpy()  # no copy, so a memory-mapped file stays on disk
+        else:
+            check_size(*source.shape)
+            source = source[:]
+        check_finite(source, used)
     if dropped:
         notes.append(f"Left out {named([names[at] for at in dropped], 10)}, as asked.")
-    return Matrix(values, used, notes + _notes(candidates, chosen, bool(asked)))
+    return Matrix(source, used, notes + _notes(candidates, chosen, bool(asked)))

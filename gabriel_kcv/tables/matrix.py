@@ -6,26 +6,61 @@
 __all__ = ['TAKEN_AS_MISSING', 'MAX_CELLS', 'MAX_COLUMNS', 'Matrix', 'default_names', 'check_size', 'check_finite', 'check_shape',
            'is_table', 'as_matrix']
 
-# %% ../../nbs/tables/01_matrix.ipynb #dfd5af75
+# %% ../../nbs/tables/01_matrix.ipynb #5a85cc0c
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-# %% ../../nbs/tables/01_matrix.ipynb #f53df029
+from .blocks import LONG, blocks, is_dask_array
+
+# %% ../../nbs/tables/01_matrix.ipynb #8756d587
 TAKEN_AS_MISSING = ", taken as missing."
+
+
+def _is_float_array(source: Any) -> bool:
+    return type(source) is np.ndarray and source.dtype in (np.float32, np.float64)
 
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
     """The numbers to cluster, and how they were obtained."""
 
-    values: NDArray[np.floating[Any]]  # one row per input row, NaN where missing; may be the caller's own array
+    source: Any  # one row per input row; may be the caller's own array, or anything else that `blocks` reads
     columns: list[str]
     notes: list[str] = field(default_factory=list)
+
+    def blocks(self) -> Iterator[tuple[slice, NDArray[np.float64]]]:
+        """The rows a block at a time, each with its place."""
+        for place, block in blocks(self.source):
+            check_finite(block, self.columns, place.start)
+            yield place, block
+
+    def take(self, rows: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The rows at these positions, which are in order."""
+        if _is_float_array(self.source):
+            return np.asarray(self.source[rows], dtype=np.float64)
+        taken = np.empty((len(rows), len(self.columns)))
+        for place, block in self.blocks():
+            within = slice(*np.searchsorted(rows, [place.start, place.stop]))
+            taken[within] = block[rows[within] - place.start]
+        return taken
+
+    @cached_property
+    def values(self) -> NDArray[np.floating[Any]]:
+        """All the rows at once, with NaN where a cell is missing."""
+        if _is_float_array(self.source):
+            return np.asarray(self.source)
+        check_size(*self.source.shape)
+        values = np.empty(self.source.shape)
+        for place, block in self.blocks():
+            values[place] = block
+        return values
 
     @property
     def stray(self) -> str:
@@ -57,15 +92,16 @@ def check_size(rows: int, columns: int) -> None:
 _BLOCK_CELLS = 1 << 18
 
 
-def check_finite(values: NDArray[Any], columns: list[str]) -> None:
+def check_finite(values: NDArray[Any], columns: list[str], rows_above: int = 0) -> None:
     """Refuse infinities, and name the first."""
     step = max(1, _BLOCK_CELLS // values.shape[1])
     for start in range(0, len(values), step):
         infinite = np.isinf(values[start : start + step])
         if infinite.any():
             row, column = np.argwhere(infinite)[0]
+            row += rows_above + start
             raise ValueError(
-                f"Row {start + row + 1} of {columns[column]!r} is infinite; correct the value or mark it as missing."
+                f"Row {row + 1} of {columns[column]!r} is infinite; correct the value or mark it as missing."
             )
 
 # %% ../../nbs/tables/01_matrix.ipynb #0a5b3717
@@ -112,8 +148,14 @@ def _as_floats(array: NDArray[Any]) -> NDArray[np.floating[Any]]:
         return array.astype(np.float32 if array.dtype.itemsize <= 2 else np.float64)
     return _objects_as_floats(array)
 
-# %% ../../nbs/tables/01_matrix.ipynb #67d13e20
-def _array_values(data: Any) -> NDArray[np.floating[Any]]:
+# %% ../../nbs/tables/01_matrix.ipynb #cf47595a
+def _array_source(data: Any) -> Any:
+    if is_dask_array(data):
+        data = data.copy().compute_chunk_sizes() if np.isnan(data.shape).any() else data
+        check_shape(data.shape)
+        if len(data) > LONG and data.dtype.kind in "biuf":
+            return data if data.ndim == 2 else data[:, None]
+        data = data.compute()
     # A sparse matrix can only come from a program that has already imported scipy.sparse.
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data):
         check_size(data.shape[0], int(np.prod(data.shape[1:])))
@@ -125,6 +167,8 @@ def _array_values(data: Any) -> NDArray[np.floating[Any]]:
     check_shape(array.shape)
     if array.ndim == 1:
         array = array[:, None]
+    if len(array) > LONG and array.dtype.kind in "biuf":
+        return data.reshape(array.shape) if np.ma.isMaskedArray(data) else array
     if np.ma.isMaskedArray(data):
         masked = np.ma.getmaskarray(data).reshape(array.shape)
         return np.where(masked, np.nan, _as_floats(array))
@@ -146,7 +190,7 @@ def is_table(data: Any) -> bool:
 
 # %% ../../nbs/tables/01_matrix.ipynb #302612a9
 def as_matrix(data: Any) -> Matrix:
-    """The numbers in an array, a list, a sparse matrix or a pandas or Polars frame. The data is never changed."""
+    """The numbers in an array, a list, a sparse matrix, a Dask array or a frame. The data is never changed."""
     if isinstance(data, Matrix):
         return data
     if isinstance(data, str | bytes | PathLike):
@@ -155,7 +199,8 @@ def as_matrix(data: Any) -> Matrix:
         from gabriel_kcv.tables.columns import prepare
 
         return prepare(data)
-    values = _array_values(data)
-    columns = default_names(values.shape[1])
-    check_finite(values, columns)
-    return Matrix(values, columns)
+    source = _array_source(data)
+    columns = default_names(source.shape[1])
+    if _is_float_array(source):  # any other is checked as it is read
+        check_finite(source, columns)
+    return Matrix(source, columns)

@@ -208,5 +208,6 @@ def read_table(
     except MemoryError:
         raise ValueError("The table does not fit in memory; take a sample of the rows, or save it as .npy.") from None
     reading.path = content if isinstance(content, Path) else None
-    reading.again = lambda as_text: read(as_text=as_text)[0]
+    if "separator" in reading:  # Parquet and .npy hold their values, not a way of writing them
+        reading.again = lambda as_text: read(as_text=as_text)[0]
     return attach(frame, reading)

@@ -117,7 +117,8 @@ def _defused(cell: Any) -> Any:
 
 
 def _write_csv(file: IO[bytes], names: list[str], columns: list[pd.Series], separator: str) -> None:
-    texts = [names, *(cells.dropna().tolist() for cells in columns if cells.dtype.kind == "O")]
+    blocks = (cells.iloc[at : at + 10_000] for cells in columns for at in range(0, len(cells), 10_000))
+    texts = chain([names], (block.dropna().tolist() for block in blocks if block.dtype.kind in "OU"))
     # Excel needs the mark to recognise UTF-8, and some other programs trip over it, so it is added only if needed.
     is_ascii = all("".join(map(str, cells)).isascii() for cells in texts)
     stream = io.TextIOWrapper(file, encoding="utf-8" if is_ascii else "utf-8-sig", errors="replace", newline="")
