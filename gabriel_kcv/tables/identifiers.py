@@ -13,10 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# %% ../../nbs/tables/12_identifiers.ipynb #5969614e
+# %% ../../nbs/tables/12_identifiers.ipynb #8167d93f
 _SURE = {"id", "ids", "uid", "uuid", "identifier", "ssn", "isbn", "sku"}
 _ADDRESSES = {"zip", "zipcode", "postcode", "postal", "plz", "phone", "telephone", "mobile"}  # sure if long enough
 _DAYS = {"date", "datetime", "datum", "day", "dob", "born", "birthday", "joined", "hired", "created", "start", "end"}
+_EVENTS = {"opened", "closed", "started", "ended", "updated", "modified", "registered", "enrolled", "founded", "issued"}
+_EVENTS |= {"ordered", "shipped", "delivered", "admitted", "discharged", "published", "submitted", "completed", "died"}
+_EVENTS |= {"signup", "login", "seen", "visit", "deadline", "expires", "expiry", "when", "fecha"}
 _LIKELY = {"no", "nr", "num", "number", "code", "key", "index", "idx", "row", "serial", "ref", "record", "case"}
 _LIKELY |= {"user", "client", "member", "student", "employee", "product", "item", "store", "person", "transaction"}
 _LIKELY |= {"account", "customer", "patient", "subject", "participant", "respondent", "sample", "order", "invoice"}
@@ -36,7 +39,7 @@ def _named_surely(words: list[str], typical: float) -> bool:
     run_together = words[-1].endswith("id") and words[-1][:-2] in _LIKELY  # "userid", but not "paid" or "lipid"
     return words[-1] in _SURE or words[0] == "id" or run_together or bool(is_address and typical >= 1000)
 
-# %% ../../nbs/tables/12_identifiers.ipynb #ea752ace
+# %% ../../nbs/tables/12_identifiers.ipynb #dcbd1ec9
 def _never_repeats(values: NDArray[Any]) -> bool:
     gaps = np.diff(np.sort(values))
     return bool(gaps.min() > 0 and len(values) / (2 * np.median(gaps)) >= 10)
@@ -48,16 +51,26 @@ def _are_dates(values: NDArray[Any], words: list[str]) -> bool:
         if ((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all():
             return True
     seconds_since_1970 = values.min() > 5e8 and bool({"time", "at", "created", "updated", "epoch"} & set(words))
-    # A spreadsheet's dates, from 1927 to 2064, without their format. "Sales to date" and "steps per day" are not.
-    is_named = bool(_DAYS & {words[0], words[-1]}) and (len(words) == 1 or bool({"date", "datum"} & set(words)))
-    days_since_1900 = values.min() > 10_000 and values.max() < 60_000 and is_named and "to" not in words
-    return bool(seconds_since_1970 or days_since_1900)
+    return bool(seconds_since_1970)
 
-# %% ../../nbs/tables/12_identifiers.ipynb #f75717b1
+# %% ../../nbs/tables/12_identifiers.ipynb #abb432e9
+def _are_spreadsheet_dates(values: NDArray[Any], words: list[str]) -> bool:
+    if "to" in words or "per" in words:  # "sales to date", "steps per day"
+        return False
+    if _DAYS & {words[0], words[-1]} and (len(words) == 1 or {"date", "datum"} & set(words)):
+        earliest, latest = 10_000, 60_000  # 1927 to 2064
+    elif words[-1] in ("on", "at", "since", "until") or set(words) - {"first", "last"} <= _EVENTS:
+        earliest, latest = 32_874, 51_136  # 1990 to 2040
+    else:
+        return False
+    days = values[~np.isnan(values)]
+    return bool(len(days) and earliest < days.min() and days.max() < latest)
+
+# %% ../../nbs/tables/12_identifiers.ipynb #7cc09d26
 def suspicion(name: str, values: NDArray[Any], is_first: bool, other_spread: Callable[[], float]) -> str | None:
     """What a numeric column seems to be, if not a measurement. `other_spread` gives the largest of the others'."""
     words = words_of(name)
-    if words[-1] == "timestamp":
+    if words[-1] == "timestamp" or _are_spreadsheet_dates(values, words):
         return "dates"
     if (values[:100] != np.rint(values[:100]))[~np.isnan(values[:100])].any():
         return None

@@ -32,6 +32,10 @@ LEFT_OUT = {
     "when": [datetime.date(2024, 1, 1 + at % 28) for at in range(N)],
     "day": 20240101 + rng.integers(28, size=N),
     "order date": rng.integers(45_000, 45_400, N),
+    "visit date": 45_000 + 400 * rng.random(N),
+    "Opened": rng.integers(40_000, 45_400, N),
+    "last login": 45_000 + 400 * rng.random(N),
+    "member since": rng.integers(40_000, 45_400, N),
     "remark": [f"remark number {at}" for at in range(N)],
     "colour": rng.choice(["red", "green"], N).tolist(),
     "member": rng.random(N) < 0.5,
@@ -44,6 +48,9 @@ KEPT = {
     "population": np.sort(rng.integers(10**5, 10**7, N)),
     "amount paid": rng.integers(20_000, 90_000, N),
     "steps per day": rng.integers(11_000, 20_000, N),
+    "shipped": rng.integers(12_000, 58_000, N),
+    "last salary": rng.integers(35_000, 50_000, N),
+    "sales to date": rng.integers(35_000, 50_000, N),
     "minutes on phone": rng.integers(5000, size=N),
     "number of rooms": rng.integers(1, 9, N),
     "price index": rng.integers(90, 130, N),
@@ -68,7 +75,7 @@ def test_asking_overrides_every_decision():
     assert matrix.columns == ["n", "padded", "member", "colour=red", "when", "x"]
     first = frame.iloc[0]
     assert matrix.values[0].tolist() == [0, int(first.padded), first.member, first.colour == "red", 19723, first.x]
-    assert prepare(frame, columns=["17-18"]).columns == ["x", "y"]
+    assert prepare(frame, columns=[f"{len(LEFT_OUT) + 1}-{len(LEFT_OUT) + 2}"]).columns == ["x", "y"]
 
 
 def test_a_table_of_yes_and_no():
