@@ -748,6 +748,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                    'gabriel_kcv/tables/grid.py')},
             'gabriel_kcv.tables.identifiers': { 'gabriel_kcv.tables.identifiers._are_dates': ( 'tables/identifiers.html#_are_dates',
                                                                                                'gabriel_kcv/tables/identifiers.py'),
+                                                'gabriel_kcv.tables.identifiers._are_spreadsheet_dates': ( 'tables/identifiers.html#_are_spreadsheet_dates',
+                                                                                                           'gabriel_kcv/tables/identifiers.py'),
                                                 'gabriel_kcv.tables.identifiers._is_nameless': ( 'tables/identifiers.html#_is_nameless',
                                                                                                  'gabriel_kcv/tables/identifiers.py'),
                                                 'gabriel_kcv.tables.identifiers._named_surely': ( 'tables/identifiers.html#_named_surely',

@@ -56,7 +56,8 @@ class Pattern:
     def continues_header(self, row: Row) -> bool:
         """Whether a row under the names has only words over the values, as a row of units does."""
         fitting, others = self.tally(row)
-        return fitting == 0 < others and (len(self.kinds) > 1 or clean(row.cells[0]) == "")
+        no_units = set(_filled(row)) <= {"-", "\N{EN DASH}", "\N{EM DASH}"}  # a dash stands for "no unit"
+        return fitting == 0 and (others > 0 or no_units) and (len(self.kinds) > 1 or clean(row.cells[0]) == "")
 
     def could_name(self, row: Row) -> bool:
         """Whether a row has words over the values, and is more than a title or a "Label:" with its value."""

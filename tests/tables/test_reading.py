@@ -32,6 +32,7 @@ def notes_of(frame):
         ("Report\nSamples,4\n\nx,y\n" + BODY, ["x", "y"]),
         ("x,y\ncm,kg\n" + BODY, ["x", "y"]),
         ("x,y\n,$\n" + BODY, ["x", "y"]),
+        ("x,y\n-,-\n" + BODY, ["x", "y"]),
         ("x,x\n" + BODY, ["x", "x_2"]),
         ("2023,2024\n" + BODY, ["2023", "2024"]),
         ("x,y,\n" + BODY.replace("\n", ",\n"), ["x", "y"]),
@@ -118,6 +119,12 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(text, cause, options
 def test_refusals(text, cause):
     with pytest.raises(ValueError, match=cause):
         read_table(text.encode())
+
+
+@pytest.mark.parametrize("first", ["Ada,-,-", ",NA,NA"])
+def test_a_first_row_of_missing_values_is_not_a_row_of_units(first):
+    frame = read_table(f"name,x,y\n{first}\nBo,1.5,20\nCy,2.5,35\nDi,4,10\n".encode())
+    assert frame["x"].isna().tolist() == [True, False, False, False]
 
 
 def test_header_can_be_forced_either_way():
