@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Floats', 'Ints', 'Verdict', 'Selection']
 
-# %% ../nbs/09_results.ipynb #06547bfa
+# %% ../nbs/09_results.ipynb #81912268
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -33,6 +34,8 @@ class Verdict:
     support: Floats | None = None  # only from a method that repeats itself
     labels: Ints | None = None  # only from a method whose groups are not those of plain k-means
     notes: tuple[str, ...] = ()
+    n_repeats: int | None = None  # behind `support`
+    assign: Callable[[Floats], Ints] | None = None  # gives any rows their `labels`
 
 # %% ../nbs/09_results.ipynb #6ff9dd0d
 @dataclass(frozen=True, eq=False, kw_only=True)
