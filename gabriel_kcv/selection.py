@@ -41,6 +41,7 @@ class Method:
 
 
 METHODS = {
+    "auto": Method("auto", "evidence for the weakest border, in nats", handles_missing=True),
     "gabriel": Method("core", "cross-validation error", cross_validated=True, min_columns=2),
     "gabriel_corrected": Method("correction", "cross-validation error, whitened", cross_validated=True, min_columns=2),
     "wold": Method("wold", "cross-validation error", cross_validated=True, min_columns=2, handles_missing=True),

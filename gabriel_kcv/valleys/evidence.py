@@ -28,18 +28,18 @@ def _rank(ordered: Floats, x: float) -> int:
 
 
 @inline
-def _count(a: Floats, b: Floats, low: float, high: float) -> float:
-    return float(_rank(a, high) - _rank(a, low) + _rank(b, high) - _rank(b, low))
+def _count(values: Floats, low: float, high: float) -> float:
+    return float(_rank(values, high) - _rank(values, low))
 
 
 @kernel
-def valley(a: Floats, b: Floats) -> float:
-    """The evidence for a valley between the sorted values `a` and, to their right, `b`."""
+def valley(a: Floats, b: Floats, values: Floats) -> float:
+    """The evidence for a valley between the sorted values `a` and, to their right, `b`, among the sorted `values`."""
     cut_a, cut_b = int(_TAIL * len(a)), int(_TAIL * len(b))
     a_low, a_high, b_low, b_high = a[cut_a], a[-1 - cut_a], b[cut_b], b[-1 - cut_b]
     if not a_high < b_low:
         return 0.0
-    rows_a, rows_b = max(1.0, _count(a, b, a_low, a_high)), max(1.0, _count(a, b, b_low, b_high))
+    rows_a, rows_b = max(1.0, _count(values, a_low, a_high)), max(1.0, _count(values, b_low, b_high))
     spacing_a, spacing_b = (a_high - a_low + 1e-9) / rows_a, (b_high - b_low + 1e-9) / rows_b
     center_a, center_b = (a_low + a_high) / 2, (b_low + b_high) / 2
     best = 0.0
@@ -47,7 +47,7 @@ def valley(a: Floats, b: Floats) -> float:
         width, windows = (b_low - a_high) / parts, 2 * parts - 1
         for window in range(windows):
             start = a_high + window * width / 2
-            seen = _count(a, b, start, start + width * (1 - 1e-9)) + 0.5  # half a row, for continuity
+            seen = _count(values, start, start + width * (1 - 1e-9)) + 0.5  # half a row, for continuity
             way = (start + width / 2 - center_a) / (center_b - center_a)
             spacing = (1 - way) * spacing_a + way * spacing_b
             expected, share_a = width / spacing, (1 - way) * spacing_a / spacing
@@ -120,10 +120,9 @@ def _bells_over_hill(values: Floats, border: float) -> float:
     return bells - max(_hill(values), normal + 2)  # the normal has two parameters fewer than a hill
 
 
-def bells(a: Floats, b: Floats) -> float:
+def bells(a: Floats, b: Floats, values: Floats) -> float:
     """The evidence for two bells over one hill. Values far beyond either group are left out."""
-    (a1, a3), (b1, b3) = ((values[len(values) // 4], values[-1 - len(values) // 4]) for values in (a, b))
-    values = np.sort(np.concatenate([a, b]))
+    (a1, a3), (b1, b3) = ((group[len(group) // 4], group[-1 - len(group) // 4]) for group in (a, b))
     slack = (b1 + b3 - a1 - a3) / 8
     values = values[(values >= a1 - 2.5 * (a3 - a1) - slack) & (values <= b3 + 2.5 * (b3 - b1) + slack)]
     return _bells_over_hill(values, values[min(len(values) - 1, np.searchsorted(values, (a3 + b1) / 2))] - 1e-12)
@@ -133,10 +132,10 @@ BAR = 7.0  # nats: odds of about a thousand to one
 CERTAIN = 100.0  # nats: more than this adds nothing
 
 
-def border_evidence(a: Floats, b: Floats, enough: float = np.inf) -> float:
-    """The evidence, in nats, that `a` and `b` to its right are two groups. Counting alone will do if it gives `enough`."""
-    a, b = np.sort(a), np.sort(b)
-    counted = valley(a, b)
+def border_evidence(a: Floats, b: Floats, values: Floats, enough: float = np.inf) -> float:
+    """The evidence, in nats, that `a` and `b` are two groups among `values`. A count of `enough` will do alone."""
+    a, b, values = np.sort(a), np.sort(b), np.sort(values)
+    counted = valley(a, b, values)
     if not 0 < counted < enough:
         return counted
-    return min(counted + max(bells(a, b), 0), 10 * counted)
+    return min(counted + max(bells(a, b, values), 0), 10 * counted)

@@ -18,7 +18,7 @@ from ..engine.parallel import draw_seed
 from ..engine.tiles import Labels
 from ..results import Floats, Ints
 from .evidence import BAR, CERTAIN, border_evidence
-from .projection import held_out_places, padded
+from .projection import crossing, padded
 
 # %% ../../nbs/valleys/03_merging.ipynb #aef6ec22
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Recipe:
     """The ingredients of `auto`."""
 
     holding_out: bool = True
+    bystanders: bool = True
     bells: bool = True
     merging: bool = True
     blurring: bool = True
@@ -79,17 +80,18 @@ class Borders:
         order, ends = np.argsort(labels.astype(np.uint16), kind="stable"), np.cumsum(np.bincount(labels)).tolist()
         return [Group(order[start:end], int(key)) for start, end, key in zip([0, *ends], ends, keys, strict=False)]
 
-    def places(self, a: Ints, b: Ints) -> tuple[Floats, Floats]:
-        """Where the rows `a` and `b` fall on the line across their border."""
+    def places(self, a: Ints, b: Ints) -> tuple[Floats, Floats, Floats]:
+        """Where the rows `a`, the rows `b`, and both with their bystanders fall on the line across their border."""
+        Z = self.Z
         if (fewer := min(len(a), len(b))) > _ROWS_IN_A_TEST:
-            last = len(self.Z) * _ROWS_IN_A_TEST // fewer
-            a, b = a[a < last], b[b < last]
-        places, direction = held_out_places(self.Z, self.dimensions, a, b, self.blur)
+            Z = Z[: len(Z) * _ROWS_IN_A_TEST // fewer]
+            a, b = a[a < len(Z)], b[b < len(Z)]
+        rows, places, direction = crossing(Z, self.dimensions, a, b, self.blur, self.recipe.bystanders)
         if not self.recipe.holding_out:
-            places = self.Z[np.concatenate([a, b])] @ direction
+            places = Z[rows] @ direction
         if len(self.steps):
-            places += self.noise[np.concatenate([a, b])] * (np.abs(self.steps @ direction).max() / 2)
-        return places[: len(a)], places[len(a) :]
+            places += self.noise[rows] * (np.abs(self.steps @ direction).max() / 2)
+        return places[: len(a)], places[len(a) : len(a) + len(b)], places
 
     def evidence(self, a: Group, b: Group, enough: float) -> float:
         """The evidence for the border between two groups, or a lower bound that is at least `enough`."""
@@ -170,6 +172,21 @@ class Survey:
             centers = centers[:-1]
 
 
+_PROBE_CELLS = 4
+
+
+def _hides_a_border(Z: Floats, steps: Floats, cells: Labels, rng: np.random.Generator, recipe: Recipe) -> bool:
+    """Whether the cell with the largest sum of squares holds more than one group."""
+    squares = np.square(Z - cluster_means(Z, cells, int(cells.max()) + 1)[cells]).sum(axis=1)
+    inside = Z[cells == np.bincount(cells, squares).argmax()]
+    if len(inside) < 10 * _PROBE_CELLS:
+        return False
+    probe = Survey(Borders(inside, steps, rng, recipe))
+    for labels in fit_path(inside, _PROBE_CELLS, draw_seed(rng)).labels[1:]:
+        probe.descend(labels, promise=np.inf)
+    return max(probe.evidence.values(), default=0) >= 2 * BAR
+
+
 def survey(Z: Floats, steps: Floats, path: Labels, rng: np.random.Generator, recipe: Recipe) -> Survey:
     """Search the rows of `Z`, from the k-means partitions in `path` and finer ones if need be."""
     found = Survey(Borders(Z, steps, rng, recipe))
@@ -179,6 +196,8 @@ def survey(Z: Floats, steps: Floats, path: Labels, rng: np.random.Generator, rec
             found.descend(labels, promise=BAR / 2)
         found.descend(path[min(found.most_groups + 1, len(path) - 1)])  # two spare cells: room for a stray or a cut
         finer = cell_count(len(Z), 2 * len(path))
-        if 1.5 * found.most_groups < len(path) or finer == len(path):
+        crowded = 1.5 * found.most_groups >= len(path)
+        if finer == len(path) or not (crowded or _hides_a_border(Z, steps, path[-1], rng, recipe)):
             return found
+        found.borders.smallest = min(found.borders.smallest, max(3, len(Z) // finer))
         path = fit_path(Z, finer, draw_seed(rng)).labels

@@ -33,8 +33,16 @@ class Viewpoint:
     whitened: bool = False
 
 # %% ../../nbs/valleys/05_viewpoints.ipynb #27f373f5
+_EXACT_UP_TO = 1000  # rows or columns, whichever are fewer
+
+
 def principal_axes(centered: Floats) -> Floats:
     """The leading axes (columns × components), without those along which nothing varies."""
+    if min(centered.shape) > _EXACT_UP_TO:
+        from sklearn.utils.extmath import randomized_svd
+
+        leading: Floats = randomized_svd(centered, 2 * MOST_DIMENSIONS, random_state=0)[2].T
+        return leading @ principal_axes(centered @ leading)
     wide = centered.shape[1] > len(centered)
     variances, axes = np.linalg.eigh(centered @ centered.T if wide else centered.T @ centered)
     count = min(MOST_DIMENSIONS, max(2, len(centered) // 5), max(1, int((variances > 1e-13 * variances[-1]).sum())))
