@@ -6,16 +6,17 @@
 __all__ = ['auto']
 
 # %% ../nbs/05_auto.ipynb #76163dab
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from .engine.means import nearest
 from .results import Floats, Ints, Verdict
-from .valleys.choice import choose, replay
+from .valleys.choice import replay
 from .valleys.evidence import BAR, CERTAIN
 from .valleys.labelling import labeller
-from .valleys.merging import Recipe
+from .valleys.recipe import Recipe
 from .valleys.rows import Sample, sample_of
 from .valleys.search import search
 from .valleys.viewpoints import Viewpoint
@@ -49,47 +50,45 @@ def _curve_notes(curve: Floats, k: int, rows: int) -> list[str]:
     return [f"No border clears the bar of {BAR:g} nats. {doubt or overlap}"]
 
 # %% ../nbs/05_auto.ipynb #d6a5b3b3
+_REPLAYS = 100
 _SHOWN_BEYOND = 3  # values of k past the last that has support
 
 
-def _within(curve: Floats, silhouettes: Floats, choices: Ints, ks: Ints) -> Ints:
-    """Each choice, or in its place the best that the range allows."""
-    below = max(int(choose(curve[: ks[-1]], silhouettes[: ks[-1]])), ks[0])
-    if curve[ks[-1] - 1] >= BAR or below == 1:
-        below = ks[-1]
-    return np.where(choices > ks[-1], below, np.maximum(choices, ks[0]))
-
-
 def auto(
-    X: Floats, ks: Ints, rng: np.random.Generator, recipe: Recipe | None = None, widen: bool = False, replays: int = 100
+    X: Floats, ks: Ints, rng: np.random.Generator, recipe: Recipe, widen: bool = False, replays: int | None = None
 ) -> Verdict:
     """Cut `X` into cells, merge those with no border between them, and answer with the k where the evidence ends."""
+    replays = replays or _REPLAYS
     if ks[-1] == 1 and not widen:
         return Verdict(1, ks, np.array([BAR]), support=np.ones(1), n_repeats=replays)
     sample = sample_of(X, rng)
+    if not recipe.blurring:
+        sample = replace(sample, steps=0 * sample.steps)
     if sample.noiseless:
         return _noiseless(X, sample, ks, widen, replays)
-    sightings = search(sample, rng, recipe or Recipe())
-    choices = replay(sightings.curve, sightings.silhouettes, replays, rng)
+    sightings = search(sample, rng, recipe)
+    choices = replay(sightings.curve, sightings.silhouettes * recipe.compactness, replays, rng)
     notes = _curve_notes(sightings.curve, free_k := int(choices[0]), len(sample.X))
 
     if widen:
         ks = np.arange(ks[0], max(ks[-1], min(choices.max() + _SHOWN_BEYOND, len(sightings.curve))) + 1)
-    beyond = (0, max(0, ks[-1] - len(sightings.curve)))
-    curve = np.pad(sightings.curve, beyond)
-    choices = _within(curve, np.pad(sightings.silhouettes, beyond), choices, ks)
+    curve = np.pad(sightings.curve, (0, max(0, ks[-1] - len(sightings.curve))))
+    choices = np.clip(choices, ks[0], ks[-1])
     if (k := int(choices[0])) != free_k:
         notes = [f"The evidence points to k = {free_k}, outside the range from k_min to k_max."]
 
     view, found = sightings.best(k)
     assign = labeller(sample.X, view, found.labels(k), sample.steps) if k in found.evidence else None
+    labels = assign(X) if assign else None
+    if labels is not None and not np.bincount(labels, minlength=k).all():  # a forced k; k-means fills every group
+        assign = labels = None
     return Verdict(
         k,
         ks,
         curve[ks - 1],
         support=np.mean(choices[:, None] == ks, axis=0),
         n_repeats=replays,
-        labels=assign(X) if assign else None,
+        labels=labels,
         assign=assign,
         strays=np.sort(np.delete(sample.rows, view.rows)),
         notes=(*sample.notes, *(_view_notes(view, sample) if k > 1 else []), *notes),

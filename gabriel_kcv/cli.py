@@ -302,7 +302,7 @@ def demo() -> None:
 
     check_target("demo.png")
     wine = load_wine(as_frame=True).data
-    result = interruptibly(lambda: select_k(wine, scale=True, n_repeats=10))
+    result = interruptibly(lambda: select_k(wine))
     print("Chemical measurements of Italian wines from three cultivars. The method is not told the cultivars.\n")
     print(in_shell_terms(str(result)))
     fig, (curve, clusters) = figure(columns=2, size=(9, 3.8))

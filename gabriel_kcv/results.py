@@ -34,8 +34,9 @@ class Verdict:
     support: Floats | None = None  # only from a method that repeats itself
     labels: Ints | None = None  # only from a method whose groups are not those of plain k-means
     notes: tuple[str, ...] = ()
-    n_repeats: int | None = None  # behind `support`
+    n_repeats: int = 1  # behind `support`
     assign: Callable[[Floats], Ints] | None = None  # gives any rows their `labels`
+    strays: Ints | None = None  # the rows that were set aside during the search
 
 # %% ../nbs/09_results.ipynb #6ff9dd0d
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,9 +56,9 @@ class Selection:
     fold_scores: Floats | None = field(repr=False)
     """The criterion in each fold (folds × ks), for a method that has folds."""
     support: Floats | None
-    """The share of repeats that chose each of `ks`; None for a method with no randomness."""
+    """The share of repeats (for `auto`, of replays) that chose each of `ks`; None for a method with no randomness."""
     n_repeats: int
-    """How many repeats `support` rests on."""
+    """How many repeats or replays `support` rests on."""
     labels: Ints = field(repr=False)
     """The cluster of each input row, from 0 for the largest; −1 for a row that was left out."""
     centers: Floats = field(repr=False)

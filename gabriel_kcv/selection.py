@@ -16,7 +16,14 @@ import numpy as np
 
 from .arguments import RandomState, check_count, generator
 from .core import lowest
-from .doubts import edge_notes, flatness_notes, lone_row_notes, stray_cell_notes, units_notes
+from gabriel_kcv.doubts import (
+    edge_notes,
+    flatness_notes,
+    lone_row_notes,
+    set_aside_notes,
+    stray_cell_notes,
+    units_notes,
+)
 from .engine.compiling import frozen
 from .engine.kmeans import best_fit, by_size
 from .engine.means import cluster_means
@@ -24,6 +31,7 @@ from .engine.parallel import draw_seed, run_tasks, single_threaded_blas, workers
 from .intake import admit, count_distinct
 from .results import Floats, Ints, Selection, Verdict
 from .tables.matrix import as_matrix
+from .valleys.recipe import Recipe
 
 # %% ../nbs/06_selection.ipynb #4c3880bb
 @dataclass(frozen=True)
@@ -34,6 +42,7 @@ class Method:
     criterion: str
     random: bool = True  # does it draw folds, samples or references?
     cross_validated: bool = False  # does the lowest mean over its folds win?
+    adaptive: bool = False  # does it scale, widen the range and find its support by itself?
     smallest_k: int = 1
     min_rows: int = 2
     min_columns: int = 1
@@ -41,7 +50,7 @@ class Method:
 
 
 METHODS = {
-    "auto": Method("auto", "evidence for the weakest border, in nats", handles_missing=True),
+    "auto": Method("auto", "evidence for the weakest border", adaptive=True, handles_missing=True),
     "gabriel": Method("core", "cross-validation error", cross_validated=True, min_columns=2),
     "gabriel_corrected": Method("correction", "cross-validation error, whitened", cross_validated=True, min_columns=2),
     "wold": Method("wold", "cross-validation error", cross_validated=True, min_columns=2, handles_missing=True),
@@ -55,7 +64,7 @@ METHODS = {
     "slope": Method("criteria.slope", "slope of the silhouette", random=False, smallest_k=2),
     "silhouette": Method("criteria.silhouette", "mean silhouette width", random=False, smallest_k=2),
 }
-DEFAULT_METHOD = "gabriel_corrected"
+DEFAULT_METHOD = "auto"
 _DEFAULT_K_MAX = 10
 
 # %% ../nbs/06_selection.ipynb #d2055f80
@@ -120,6 +129,7 @@ def _pool(verdicts: list[Verdict], method: Method) -> Verdict:
         scores=scores,
         fold_scores=np.vstack(folds) if folds else None,
         support=support if method.random else None,
+        n_repeats=len(verdicts),
     )
 
 # %% ../nbs/06_selection.ipynb #9477f181
@@ -143,11 +153,11 @@ def select_k(
         X: An array or a data frame, with one row for each item.
         method: The name of a method.
         k_min: The smallest k to consider.
-        k_max: The largest k to consider; None means 10.
+        k_max: The largest k to consider; None means 10, or more if `auto` finds more.
         scale: Whether to divide each column by its standard deviation; None leaves it to the method.
         random_state: A seed or a numpy generator; None for a fresh seed.
         n_jobs: The number of workers; None means every core. The result does not depend on it.
-        n_repeats: How often to run the method, each time with new random choices.
+        n_repeats: How often to run the method, each time with new random choices; for `auto`, the replays.
         missing: For a method that needs complete rows, "raise" an error or "drop" the other rows.
         n_starts: Independent random starts to try as well, for the final k-means fit.
         **options: Passed to the method.
@@ -178,9 +188,13 @@ def select_k(
     if distinct < top:
         notes.append(f"The data has only {distinct} distinct row{'s' * (distinct > 1)}, so k stops there.")
 
-    final_seed, seeds = draw_seed(rng), [draw_seed(rng) for _ in range(repeats if traits.random else 1)]
+    final_seed = draw_seed(rng)
     with workers(n_jobs), single_threaded_blas():
-        verdict = _pool(run_tasks(_run_once, seeds, function, intake.X, ks, options), traits)
+        if traits.adaptive:
+            verdict = function(intake.X, ks, rng, Recipe(scaling=scale is None), k_max is None, n_repeats)
+        else:
+            seeds = [draw_seed(rng) for _ in range(repeats if traits.random else 1)]
+            verdict = _pool(run_tasks(_run_once, seeds, function, intake.X, ks, options), traits)
         found = best_fit(intake.X, verdict.k, final_seed, n_starts).labels if verdict.labels is None else verdict.labels
 
     verdict = _within_reach(verdict, int(found.max()) + 1)
@@ -189,9 +203,10 @@ def select_k(
     centers = cluster_means(values[intake.rows], found, verdict.k)
     stray = stray_cell_notes(values, labels, intake.spreads, matrix.columns)
     notes += [*verdict.notes, *edge_notes(verdict, distinct, top, traits.smallest_k)]
+    notes += [] if verdict.strays is None else set_aside_notes(np.flatnonzero(labels >= 0)[verdict.strays])
     notes += lone_row_notes(labels, centers, matrix.columns) or stray
     notes += flatness_notes(verdict) if traits.cross_validated else []
-    notes += units_notes(intake.spreads, matrix.columns) if scale is None and not stray else []
+    notes += units_notes(intake.spreads, matrix.columns) if scale is None and not (stray or traits.adaptive) else []
     return Selection(
         k=verdict.k,
         method=method,
@@ -200,7 +215,7 @@ def select_k(
         scores=verdict.scores,
         fold_scores=verdict.fold_scores,
         support=verdict.support,
-        n_repeats=len(seeds),
+        n_repeats=verdict.n_repeats,
         labels=labels,
         centers=centers,
         columns=list(matrix.columns),

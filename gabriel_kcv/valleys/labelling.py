@@ -30,7 +30,7 @@ class _Shapes:
             sphered = (Z - mean) @ sphering
             distances[g] = np.einsum("ij,ij->i", sphered, sphered)
         likelihoods = self.heights[:, None] - (_FREEDOM + Z.shape[1]) / 2 * np.log(_FREEDOM + distances)
-        return np.argmax(likelihoods, axis=0).astype(np.int64)
+        return np.asarray(likelihoods.argmax(axis=0), dtype=np.int64)
 
 
 def _shapes(Z: Floats, labels: Ints, blur: Floats) -> _Shapes:

@@ -114,6 +114,6 @@ def sample_of(X: Floats, rng: np.random.Generator) -> Sample:
             kept = rng.permutation(kept)
             X, rows = X[kept], rows[kept]
             spreads, steps = profile(X)
-    if coarse := np.count_nonzero(steps > spreads / 4) * (not noiseless):
+    if coarse := int(np.sum(steps > spreads / 4)) * (not noiseless):
         notes.append(f"In {coarse} column{'s' * (coarse > 1)} with few values, a single step did not count as a gap.")
     return Sample(X, rows, spreads, steps, noiseless, notes)

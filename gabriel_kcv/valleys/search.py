@@ -16,7 +16,8 @@ from ..results import Floats
 from .choice import NOISE, PLENTY, compactness
 from .evidence import BAR
 from .labelling import tidied
-from .merging import Recipe, Survey, survey
+from .merging import Survey, survey
+from .recipe import Recipe
 from .rows import Sample
 from .viewpoints import Viewpoint, look, whitened
 

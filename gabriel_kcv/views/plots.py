@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator, StrMethodFormatter
 
 from ..results import Floats, Ints, Selection
+from ..valleys.evidence import BAR
 from .style import BLUE, GREY, INK, PALE, VERMILION, cluster_color, figure, scatter_clusters
-from .text import printable, repeated
+from .text import printable, repeated, tries
 
 if TYPE_CHECKING:
     from gabriel_kcv.clusters import Plane
@@ -34,6 +35,14 @@ def _spans_decades(scores: Floats) -> bool:
     return len(defined) > 0 and bool(0 < 20 * defined.min() < defined.max() < 1e6 * defined.min())
 
 
+def _evidence_axis(ax: Axes, nats: Floats) -> None:
+    ax.axhline(BAR, color=GREY, linewidth=1, label=f"the bar, {BAR:g} nats")
+    ax.set_yscale("symlog", linthresh=BAR, linscale=0.7)
+    ax.set_ylim(-0.5, max(300, 1.5 * nats.max()))
+    ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_locator=NullLocator())
+    ax.set_yticks([tick for tick in (0, BAR, 30, 100, 300, 1000) if tick <= ax.get_ylim()[1]])
+
+
 def draw_curve(ax: Axes, result: Selection) -> None:
     """The criterion against k, with its spread over the folds and a line at the answer."""
     ks, scores = result.ks, np.where(np.isfinite(result.scores), result.scores, np.nan)
@@ -45,7 +54,9 @@ def draw_curve(ax: Axes, result: Selection) -> None:
         folds[0].set_label("single folds")
     ax.axvline(result.k, color=VERMILION, linestyle="--", linewidth=1, label=f"chosen: k = {result.k}")
     _k_axis(ax, ks)
-    if _spans_decades(scores):
+    if result.method == "auto":
+        _evidence_axis(ax, scores)
+    elif _spans_decades(scores):
         ax.set_yscale("log")
         ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     ax.set(title=result.method, ylabel=result.criterion)
@@ -59,7 +70,7 @@ def draw_support(ax: Axes, result: Selection) -> None:
     ax.bar(result.ks, result.support * result.n_repeats, color=colors)
     _k_axis(ax, result.ks)
     ax.yaxis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 5, 10], integer=True))
-    ax.set(title="support", ylabel=f"repeats that chose k, of {result.n_repeats}", ylim=(0, result.n_repeats))
+    ax.set(title="support", ylabel=f"{tries(result)} that chose k, of {result.n_repeats}", ylim=(0, result.n_repeats))
 
 # %% ../../nbs/views/04_plots.ipynb #3c36be2e
 def plot_selection(result: Selection, ax: Axes | None = None) -> Figure:
