@@ -30,7 +30,7 @@ def _possible_cuts(ordered: Floats) -> Ints:
 
 
 def _running_totals(values: Floats, cuts: Ints) -> Floats:
-    """Sums up to each cut, give or take a constant. They run outwards from the middle, so a wild end spoils no other."""
+    """Sums up to each cut, give or take a constant. They run out from the middle, so a wild end spoils no other."""
     runs, middle = np.add.reduceat(values, cuts[:-1]), int(np.searchsorted(cuts, len(values) // 2))
     return np.concatenate([-np.cumsum(runs[:middle][::-1])[::-1], [0], np.cumsum(runs[middle:])])
 
