@@ -18,7 +18,7 @@ from .arguments import check_count
 from .engine.kmeans import KMeansPath, fit_path
 from .engine.means import stacked_errors, stacked_means, stacked_nearest
 from .engine.parallel import draw_seed, run_tasks
-from .engine.tiles import Labels, row_space, submatrix
+from .engine.tiles import Labels, quarters, row_space
 from .results import Floats, Ints, Verdict
 
 # %% ../nbs/01_core.ipynb #7b0da812
@@ -34,12 +34,7 @@ class Fold:
 # %% ../nbs/01_core.ipynb #eefec303
 def split(X: Floats, test_rows: NDArray[np.bool_], response_columns: NDArray[np.bool_]) -> Fold:
     """Cut `X` by two boolean masks."""
-    return Fold(
-        X_train=submatrix(X, ~test_rows, ~response_columns),
-        Y_train=submatrix(X, ~test_rows, response_columns),
-        X_test=submatrix(X, test_rows, ~response_columns),
-        Y_test=submatrix(X, test_rows, response_columns),
-    )
+    return Fold(*quarters(X, test_rows, response_columns))
 
 # %% ../nbs/01_core.ipynb #06b2d4b9
 def cluster(Y_train: Floats, k_max: int, seed: int = 0, clusterer: Any = None) -> KMeansPath:

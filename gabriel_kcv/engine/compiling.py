@@ -70,8 +70,9 @@ def inline(function: _Function) -> _Function:
 # %% ../../nbs/engine/01_compiling.ipynb #72858d1a
 def frozen(X: ArrayLike) -> Floats:
     """A read-only, row-major float64 view of `X`; a copy only if its layout differs."""
-    view = np.require(X, np.float64, ["C", "A", "E"]).view()
-    view.flags.writeable = False
+    array = np.asarray(X, np.float64, order="C")
+    view = array.view() if array.flags.aligned else array.copy()
+    view.setflags(write=False)
     return view
 
 # %% ../../nbs/engine/01_compiling.ipynb #338ec8a1

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .compiling import frozen, kernel, uniform
-from .lanes import WIDTH, bits, load, load_some, lowest_bit, splat, store, total, where
-from .tiles import Labels, offset
+from .lanes import WIDTH, bits, lane_of, load, load_some, lowest_bit, splat, store, total, where
+from .tiles import Labels, aligned, offset
 from ..results import Floats, Ints
 
 # %% ../../nbs/engine/06_means.ipynb #504b1d6e
@@ -31,9 +31,40 @@ def _accumulate(X: Floats, labels: Labels, anchors: Floats, sums: Floats, counts
                 store(counts, cell, load(counts, cell) + seen)
 
 
+@kernel
+def _complete_means(X: Floats, labels: Labels, space: Floats, sizes: Ints, means: Floats) -> bool:
+    """The same means, faster, with one count for all of a cluster's columns. False if a cell is missing."""
+    levels, k, columns = means.shape
+    for j in range(0, columns, WIDTH):
+        for g in range(levels * k):
+            sizes[g] = 0
+            store(space, (g, 1, 0), splat(0.0))  # the sum, beside the anchor
+        for i in range(len(X)):
+            x = load_some(X, (i, j), columns - j)
+            for level in range(levels):
+                at = np.uint64(level * k + labels[level, i])  # numba tests a signed index for wrapping around
+                if sizes[at] == 0:
+                    store(space, (at, 0, 0), x)
+                sizes[at] += 1
+                if columns == 1:
+                    space[at, 1, 0] += lane_of(x, 0) - space[at, 0, 0]
+                else:
+                    store(space, (at, 1, 0), load(space, (at, 1, 0)) + (x - load(space, (at, 0, 0))))
+        for g in range(levels * k):
+            for lane in range(min(WIDTH, columns - j)):
+                if np.isnan(space[g, 1, lane]):
+                    return False
+                means[g // k, g % k, j + lane] = (
+                    space[g, 0, lane] + space[g, 1, lane] / sizes[g] if sizes[g] else np.nan
+                )
+    return True
+
+
 def _stack(labels: ArrayLike, rows: int, k: int) -> Labels:
     """Kernels do not check bounds, so labels are checked on the way in."""
-    stack = np.require(labels, np.int32, ["C", "W"])
+    stack = np.asarray(labels, np.int32, order="C")
+    if not stack.flags.writeable:  # which would be another type to compile for
+        stack = stack.copy()
     if stack.shape[1] != rows or (stack.size and stack.view(np.uint32).max() >= k):
         raise ValueError(f"Expected a label from 0 to {k - 1} for each of {rows} rows.")
     return stack
@@ -42,9 +73,12 @@ def _stack(labels: ArrayLike, rows: int, k: int) -> Labels:
 def stacked_means(X: Floats, labels: ArrayLike, k: int) -> Floats:
     """The means (partitions × k × columns) under each row of `labels`; NaN where a cluster has no observed cell."""
     stack = _stack(labels, len(X), k)
+    X, means, clusters = frozen(X), np.empty((len(stack), k, X.shape[1])), len(stack) * k
+    if _complete_means(X, stack, aligned((clusters, 2, WIDTH), np.float64), np.empty(clusters, np.int64), means):
+        return means
     shape = (len(stack), k, -(-X.shape[1] // WIDTH) * WIDTH)
     anchors, sums, counts = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
-    _accumulate(frozen(X), stack, anchors, sums, counts)
+    _accumulate(X, stack, anchors, sums, counts)
     used = np.s_[..., : X.shape[1]]
     return anchors[used] + sums[used] / np.maximum(counts[used], 1)
 
