@@ -177,14 +177,20 @@ def _check_outputs(file: str, *outputs: str | None) -> None:
         raise ValueError("--labels and --report name the same file; give each its own.")
 
 # %% ../nbs/08_cli.ipynb #29bebada
+_REPORT_ROWS = 100_000
+
+
 def _save_report(path: str, result: "Selection", matrix: "Matrix", file: str) -> None:
+    from gabriel_kcv.clusters import sample_rows
     from gabriel_kcv.engine.compiling import frozen
     from gabriel_kcv.tables.write import atomic_write
     from gabriel_kcv.views.report import report
     from gabriel_kcv.views.terminal import in_shell_terms, interruptibly
 
     title = "standard input" if file == "-" else Path(file).name
-    page = interruptibly(lambda: report(result, frozen(matrix.values), title, in_shell_terms))
+    rows = sample_rows(result.labels, _REPORT_ROWS) if result.sizes.sum() > _REPORT_ROWS else None
+    values = frozen(matrix.values if rows is None else matrix.take(rows))
+    page = interruptibly(lambda: report(result, values, title, in_shell_terms, rows))
     with atomic_write(path) as output:
         output.write(page.encode())
 

@@ -9,6 +9,7 @@ __all__ = ['METHODS', 'DEFAULT_METHOD', 'Method', 'look_up', 'select_k']
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -26,12 +27,14 @@ from gabriel_kcv.doubts import (
 )
 from .engine.compiling import frozen
 from .engine.kmeans import best_fit, by_size
-from .engine.means import cluster_means
+from .engine.means import cluster_means, nearest
 from .engine.parallel import draw_seed, run_tasks, single_threaded_blas, workers
 from .intake import admit, count_distinct
 from .results import Floats, Ints, Selection, Verdict
+from .sampling import draw, label_all
 from .tables.matrix import as_matrix
 from .valleys.recipe import Recipe
+from .valleys.rows import MOST_ROWS
 
 # %% ../nbs/06_selection.ipynb #4c3880bb
 @dataclass(frozen=True)
@@ -150,7 +153,7 @@ def select_k(
     """Estimate the number of clusters in `X`, and find them.
 
     Args:
-        X: An array or a data frame, with one row for each item.
+        X: An array, a Dask array or a data frame, with one row for each item.
         method: The name of a method.
         k_min: The smallest k to consider.
         k_max: The largest k to consider; None means 10, or more if `auto` finds more.
@@ -170,7 +173,9 @@ def select_k(
     rng = generator(random_state)
 
     matrix = as_matrix(X)
-    values = frozen(matrix.values)
+    is_long = traits.adaptive and len(matrix) > MOST_ROWS
+    sample = draw(matrix, MOST_ROWS, missing == "drop", rng) if is_long else None
+    values = frozen(sample.values if sample else matrix.values)
     intake = admit(
         values,
         matrix.columns,
@@ -181,12 +186,14 @@ def select_k(
         scale,
         missing,
         matrix.stray,
+        sampled=is_long,
     )
     distinct = count_distinct(intake.X, top + 1)
     ks = _candidates(method, k_min, top, distinct)
     notes = [*matrix.notes, *intake.notes]
     if distinct < top:
-        notes.append(f"The data has only {distinct} distinct row{'s' * (distinct > 1)}, so k stops there.")
+        seen = "sample" if sample else "data"
+        notes.append(f"The {seen} has only {distinct} distinct row{'s' * (distinct > 1)}, so k stops there.")
 
     final_seed = draw_seed(rng)
     with workers(n_jobs), single_threaded_blas():
@@ -198,12 +205,18 @@ def select_k(
         found = best_fit(intake.X, verdict.k, final_seed, n_starts).labels if verdict.labels is None else verdict.labels
 
     verdict = _within_reach(verdict, int(found.max()) + 1)
-    labels = np.full(len(values), -1)
-    labels[intake.rows] = found = by_size(found)
-    centers = cluster_means(values[intake.rows], found, verdict.k)
-    stray = stray_cell_notes(values, labels, intake.spreads, matrix.columns)
+    if sample:
+        assign = verdict.assign or partial(nearest, centers=cluster_means(intake.X, found, verdict.k))
+        with workers(n_jobs):
+            labels, centers, told = label_all(matrix, sample, intake, found, assign)
+        rows, stray, notes = sample.rows, [], notes + told
+    else:
+        labels = np.full(len(values), -1)
+        labels[intake.rows] = found = by_size(found)
+        centers = cluster_means(values[intake.rows], found, verdict.k)
+        rows, stray = np.flatnonzero(labels >= 0), stray_cell_notes(values, labels, intake.spreads, matrix.columns)
     notes += [*verdict.notes, *edge_notes(verdict, distinct, top, traits.smallest_k)]
-    notes += [] if verdict.strays is None else set_aside_notes(np.flatnonzero(labels >= 0)[verdict.strays])
+    notes += [] if verdict.strays is None else set_aside_notes(rows[verdict.strays])
     notes += lone_row_notes(labels, centers, matrix.columns) or stray
     notes += flatness_notes(verdict) if traits.cross_validated else []
     notes += units_notes(intake.spreads, matrix.columns) if scale is None and not (stray or traits.adaptive) else []

@@ -64,7 +64,7 @@ def assert_identical(first, second):
         np.testing.assert_array_equal(getattr(first, field.name), getattr(second, field.name), err_msg=field.name)
 
 
-@pytest.mark.parametrize("settings", [{}, {"method": "gabriel"}, {"method": "wold", "n_repeats": 3, "k_max": 4}])
+@pytest.mark.parametrize("settings", [{"method": "gabriel"}, {"method": "wold", "n_repeats": 3, "k_max": 4}])
 def test_folds_and_repeats_give_the_local_result(client, settings):
     before = batches_run(client)
     with parallel_config(backend="dask"):
@@ -73,8 +73,15 @@ def test_folds_and_repeats_give_the_local_result(client, settings):
     assert_identical(spread, select_k(X, **settings))
 
 
+def test_the_default_method_reads_a_long_dask_array_from_the_cluster(client):
+    long = planted(sizes=(20_000, 10_000))[0]
+    with parallel_config(backend="dask"):
+        spread = select_k(pytest.importorskip("dask.array").from_array(long, chunks=(8000, -1)))
+    assert_identical(spread, select_k(long))
+
+
 def test_compare_gives_the_local_results(client):
-    methods, before = ["gabriel_corrected", "jump", "stability"], batches_run(client)
+    methods, before = ["auto", "gabriel_corrected", "jump", "stability"], batches_run(client)
     with parallel_config(backend="dask"):
         spread = compare(X, methods, k_max=5)
     assert batches_run(client) > before

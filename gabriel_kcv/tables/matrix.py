@@ -35,6 +35,9 @@ class Matrix:
     columns: list[str]
     notes: list[str] = field(default_factory=list)
 
+    def __len__(self) -> int:
+        return int(self.source.shape[0])
+
     def blocks(self) -> Iterator[tuple[slice, NDArray[np.float64]]]:
         """The rows a block at a time, each with its place."""
         for place, block in blocks(self.source):

@@ -7,6 +7,7 @@ __all__ = ['cluster_map', 'traits', 'differences', 'report']
 
 # %% ../../nbs/views/06_report.ipynb #98efb2e8
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
@@ -80,7 +81,7 @@ _DIFFERENCES = """\
 {% endfor %}
 </tbody>
 </table></div>
-<p>Each cluster's means, orange above the overall mean and purple below.
+<p>Each cluster's means, orange above the overall mean and purple below. {{ basis }}
 “Explained” is the share of a column's variance that lies between the clusters.
 {% if n_columns > lines | length %}
 These are the {{ lines | length }} best explained of {{ n_columns }} columns.{% endif %}</p>
@@ -96,19 +97,20 @@ These are the {{ lines | length }} best explained of {{ n_columns }} columns.{% 
 </table></div>"""
 
 
-def differences(values: Floats, labels: Ints, columns: list[str]) -> Markup:
-    """What sets each cluster apart, in words and as a table of means."""
+def differences(values: Floats, labels: Ints, columns: list[str], sizes: Ints | None = None) -> Markup:
+    """What sets each cluster apart, in words and as a table of means. `sizes` is for rows that are only a sample."""
     if labels.max() < 1:
         return render("<p>With one cluster there is nothing to tell apart.</p>")
     found = profile(values, labels)
-    sizes = np.bincount(labels[labels >= 0])
+    sampled, sizes = sizes is not None, np.bincount(labels[labels >= 0]) if sizes is None else sizes
     clusters = [(size, cluster_color(label), traits(found, label, columns)) for label, size in enumerate(sizes)]
     lines = []
     for column in np.argsort(-found.explained, kind="stable")[:_MOST_COLUMNS]:
         overall, *means = _means_as_text(np.append(found.overall[column], found.means[:, column]))
         cells = zip(means, map(_shade, found.gaps[:, column]), strict=True)
         lines.append((columns[column], f"{found.explained[column]:.0%}", overall, cells))
-    return render(_DIFFERENCES, clusters=clusters, lines=lines, n_columns=len(columns), ink=INK)
+    basis = f"They rest on a sample of {len(labels):,} rows." * sampled
+    return render(_DIFFERENCES, clusters=clusters, lines=lines, n_columns=len(columns), basis=basis, ink=INK)
 
 # %% ../../nbs/views/06_report.ipynb #e98d2f00
 _BODY = """\
@@ -143,14 +145,18 @@ td { print-color-adjust: exact }
 """
 
 
-def report(result: Selection, values: Floats, title: str, reword: Callable[[str], str] = str) -> str:
-    """The whole page. `values` holds the columns `result.columns`."""
-    plane = flatten(values, result.labels, result.columns, looks_scaled(values, result.labels))
+def report(
+    result: Selection, values: Floats, title: str, reword: Callable[[str], str] = str, rows: Ints | None = None
+) -> str:
+    """The whole page. `values` holds the columns `result.columns`, for every row or for the sample `rows`."""
+    labels = result.labels if rows is None else result.labels[rows]
+    plane = flatten(values, labels, result.columns, looks_scaled(values, labels))
+    plane = plane if rows is None else replace(plane, rows=rows[plane.rows])
     body = render(
         _BODY,
         title=title,
         summary=summary(result, reword),
         map=cluster_map(plane, result.labels, len(result.columns)),
-        differences=differences(values, result.labels, result.columns),
+        differences=differences(values, labels, result.columns, None if rows is None else result.sizes),
     )
     return str(render(_PAGE, title=title, body=framed(body), version=version("gabriel_kcv")))
