@@ -48,6 +48,7 @@ STUDIES = {
     "benchmarks": Study("benchmarks", "The paper's Table 1, as a distribution over seeds"),
     "yeast": Study("yeast", "The yeast cell cycle: choice of k, profiles, enrichment and confusion matrix"),
     "spectral": Study("spectral", "Cross-validation after a Laplacian embedding, on rings, moons and blobs"),
+    "speed": Study("speed", "Times beside faiss and scikit-learn, on large tables and at start-up"),
 }
 
 # %% ../../nbs/studies/03_registry.ipynb #fbc84fc8
@@ -58,7 +59,8 @@ def run_study(
 
     The paper's studies resume from the answers stored in `out`. They take these options, and one that is None keeps its
     default: `methods` (a list of names), `replicates` (how many data sets or seeds for each case), `redo` (a list of
-    methods to compute afresh) and `progress` (whether to show a progress bar on standard error).
+    methods to compute afresh) and `progress` (whether to show a progress bar on standard error). "speed" takes
+    `parts` (a list of "peers", "kernel", "large" and "start") and `progress`.
     """
     from gabriel_kcv.engine.parallel import workers
 

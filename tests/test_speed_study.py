@@ -1,0 +1,50 @@
+"""What the speed study reports. How fast anything is belongs to the study, and to no test."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from promises import planted
+from threadpoolctl import threadpool_limits
+
+from gabriel_kcv.studies import run_study, speed, workloads
+
+X = planted(sizes=(30, 30, 20), columns=6)[0]
+
+
+@pytest.mark.parametrize("library", ["sklearn", "faiss"])
+def test_a_peer_finds_the_planted_clusters(library):
+    pytest.importorskip(library)
+    with threadpool_limits(1):  # their threads spin while other tests hold the cores
+        assert workloads.plain_cv(X, getattr(workloads, f"on_{library}")).argmin() + 1 == 3
+
+
+def test_ratios_are_peer_over_package_and_the_lack_of_faiss_is_said(tmp_path, monkeypatch):
+    times = iter([0.001, 0.1, 0.002, 0.8])  # the package and then the peer, on each table
+    monkeypatch.setattr(speed, "seconds", lambda job: next(times))
+    monkeypatch.setattr(speed, "find_spec", lambda name: None)
+    monkeypatch.setattr(speed, "workloads", lambda: {"one": X, "two": X[:50]})
+    findings = run_study("speed", tmp_path, parts=["peers"])
+    table = findings.tables[speed.PARTS["peers"][0]]
+    assert table["times faster than scikit-learn"].tolist() == [100, 400, 200]
+    assert table["worst W"].iloc[-1] == table["worst W"].iloc[:-1].max() >= 1
+    assert "faiss was left out" in str(findings)
+    assert {path.name for path in tmp_path.iterdir()} == {"speed-machine.csv", "speed-peers.csv"}
+
+
+def test_the_kernel_is_credited_with_two_operations_a_product(monkeypatch):
+    monkeypatch.setattr(speed, "seconds", lambda job, runs: 1.0)  # for about 10⁹ products
+    assert np.allclose(speed.kernel_rates([(64, 5)])[["kernel", "matmul, same shape"]], 2)
+
+
+def test_an_unknown_part_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="choose among peers, kernel, large, start"):
+        run_study("speed", tmp_path, parts=["peer"])
+
+
+def test_the_manual_shows_the_stored_figures():
+    script = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "speed.py"))
+    page = script["PAGE"].read_text(encoding="utf-8")
+    assert len(script["TABLE"].findall(page)) == len(speed.PARTS) + 1
+    assert script["renewed"](page) == page
