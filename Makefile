@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lab export lint
+.PHONY: demo test lab docs speed export lint
 
 demo: .venv/.base
 	$(BIN)/gabriel-kcv demo
@@ -12,6 +12,13 @@ test: .venv/.dev
 
 lab: .venv/.lab
 	$(BIN)/jupyter lab nbs/index.ipynb
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
+
+speed: .venv/.speed
+	$(BIN)/python -m benchmarks.speed
 
 # From nothing, so that a deleted notebook takes its module with it.
 export: .venv/.dev
@@ -28,7 +35,9 @@ $(BIN)/python:
 
 # One stamp for each set of extras, renewed when the requirements change.
 extras_lab := [lab]
-extras_dev := [dev,lab,parquet,dask]
+extras_docs := [docs]
+extras_speed := [speed]
+extras_dev := [dev,lab,parquet,dask,docs]
 .venv/.%: settings.ini setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.$(extras_$*)'
 	touch $@
