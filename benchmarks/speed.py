@@ -12,11 +12,18 @@ PAGE, RESULTS = ROOT / "docs" / "speed.md", ROOT / "nbs" / "studies" / "results"
 TABLE = re.compile(r"(<!-- (speed-\w+\.csv) -->\n\n)(?:\|.*\n)*")  # a comment that names the file, and its table
 
 
+def column(name: str, *cells: str) -> list[str]:
+    """A column's cells with its rule; numbers are set right, with equally many decimals."""
+    if not re.fullmatch(r"[\d.]+", cells[0]):
+        return [name, "---", *cells]
+    decimals = max(len(cell.partition(".")[2]) for cell in cells)
+    return [name, "---:", *(cell and f"{float(cell):,.{decimals}f}" for cell in cells)]
+
+
 def as_markdown(name: str) -> str:
     with (RESULTS / name).open(encoding="utf-8", newline="") as file:
-        names, *rows = csv.reader(file)
-    rules = ["---:" if re.fullmatch(r"[\d.]+", cell) else "---" for cell in rows[0]]
-    return "".join(f"| {' | '.join(row)} |\n" for row in (names, rules, *rows))
+        columns = list(map(column, *csv.reader(file)))
+    return "".join(f"| {' | '.join(row)} |\n" for row in zip(*columns, strict=True))
 
 
 def renewed(page: str) -> str:

@@ -44,6 +44,7 @@ def draw(matrix: Matrix, size: int, dropping: bool, rng: np.random.Generator) ->
 
 # %% ../nbs/16_sampling.ipynb #59d7739b
 _WILD = 100  # standard deviations
+_MOST_THREADS = 8  # each has blocks waiting for it, so memory would grow with the cores
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ def label_all(
     rough = cluster_means(sample.values, found, k)
     anchors, offsets, counts = np.nan_to_num(rough), np.zeros_like(rough), np.zeros_like(rough)
     labels, wild = np.empty(len(matrix), np.int64), None
-    for tally in stream_locally(_tally, matrix.blocks(), rule, found):
+    for tally in stream_locally(_tally, matrix.blocks(), rule, found, most_threads=_MOST_THREADS):
         labels[tally.place], wild = tally.labels, wild or tally.wild
         offsets += np.where(tally.counts > 0, tally.counts * (tally.means - anchors), 0)
         counts += tally.counts

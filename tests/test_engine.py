@@ -10,6 +10,8 @@ from sklearn.cluster import KMeans
 
 from gabriel_kcv import kmeans_path
 from gabriel_kcv.engine.kmeans import best_fit, fit_path
+from gabriel_kcv.engine.means import stacked_means
+from gabriel_kcv.engine.tiles import quarters
 
 seeds = st.integers(0, 2**32)
 
@@ -101,3 +103,21 @@ def test_the_path_stops_at_the_distinct_rows(shape):
     X = np.random.default_rng(0).normal(size=(3, shape[1]))[np.arange(shape[0]) % 3]
     fits = kmeans_path(X, 6)
     assert [len(fit.centers) for fit in fits] == [1, 2, 3, 3, 3, 3] and fits[2].inertia == 0
+
+
+@given(seeds, st.integers(1, 60), st.sampled_from([1, 2, 15, 16, 17, 40]))
+def test_means_are_the_same_to_the_bit_with_and_without_a_gap_elsewhere(seed, rows, columns):
+    rng = np.random.default_rng(seed)
+    X, labels = 1e3 + rng.normal(size=(rows, columns)), rng.integers(4, size=(3, rows))
+    means = stacked_means(X, labels, 5)
+    with_gaps = stacked_means(np.column_stack([X, np.full(rows, np.nan)]), labels, 5)
+    assert np.array_equal(means, with_gaps[..., :-1], equal_nan=True) and np.isnan(means[:, 4]).all()
+    assert np.allclose(means[2, labels[2, 0]], X[labels[2] == labels[2, 0]].mean(axis=0), rtol=1e-14)
+
+
+@given(seeds, st.integers(1, 9), st.integers(1, 5))
+def test_quarters_are_the_masked_blocks_even_when_some_are_empty(seed, height, width):
+    rng = np.random.default_rng(seed)
+    X, rows, columns = rng.normal(size=(height, width)), rng.random(height) < 0.5, rng.random(width) < 0.5
+    expected = [X[r][:, c] for r in (~rows, rows) for c in (~columns, columns)]
+    assert all(map(np.array_equal, quarters(X, rows, columns), expected))

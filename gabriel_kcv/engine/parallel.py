@@ -151,13 +151,15 @@ def _on_threads(
             future.cancel()
 
 
-def stream_locally(function: Callable[..., _Result], tasks: Iterable[Any], *shared: Any) -> Iterator[_Result]:
+def stream_locally(
+    function: Callable[..., _Result], tasks: Iterable[Any], *shared: Any, most_threads: int = sys.maxsize
+) -> Iterator[_Result]:
     """`stream_tasks` in this process, for tasks that would take longer to send than to do."""
     backend, configured = _joblib_setting()
     n_jobs = _n_jobs.get() or configured
     threads = _thread_count(n_jobs) if backend is None else min(_thread_count(n_jobs), _thread_count(None))
     if threads > 1:
-        return _on_threads(threads, function, tasks, *shared)
+        return _on_threads(min(threads, most_threads), function, tasks, *shared)
     return (_run_alone(function, task, *shared) for task in tasks)
 
 
