@@ -40,7 +40,8 @@ def _complete_means(X: Floats, labels: Labels, space: Floats, sizes: Ints, means
             sizes[g] = 0
             store(space, (g, 1, 0), splat(0.0))  # the sum, beside the anchor
         for i in range(len(X)):
-            x = load_some(X, (i, j), columns - j)
+            # A plain load is faster. Its spare lanes run into the next rows, and their sums are never read.
+            x = load(X, (i, j)) if i * columns + j + WIDTH <= X.size else load_some(X, (i, j), columns - j)
             for level in range(levels):
                 at = np.uint64(level * k + labels[level, i])  # numba tests a signed index for wrapping around
                 if sizes[at] == 0:

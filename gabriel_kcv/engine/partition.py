@@ -69,7 +69,7 @@ def blank_partition(tiles: Singles, k_max: int) -> Partition:
         np.zeros(shape, np.float64),
         np.zeros(shape, np.float32),
         np.zeros(shape[1], np.float32),
-        np.zeros((shape[0], WIDTH), np.float32),
+        np.zeros((max(shape[0], 2 * BLOCK), WIDTH), np.float32),  # also serves two blocks of candidates
     )
 
 

@@ -23,14 +23,14 @@ from ..results import Floats
 
 # %% ../../nbs/engine/05_search.ipynb #91353cf2
 _PULL = 0.5
-_BLOCKS_OF_CANDIDATES = 2
+_CANDIDATES = 2 * BLOCK
 
 
 @inline
 def _draw_candidates(
-    tiles: Singles, part: Partition, inertia: float, seed: int, draw: int, candidates: Singles
+    tiles: Singles, part: Partition, inertia: float, seed: int, draw: int, candidates: Singles, first: int
 ) -> None:
-    """Fill `candidates` with one row from each equal share of the sum of squares."""
+    """Fill a block of `candidates`, from `first` on, with one row from each equal share of the sum of squares."""
     t, passed = 0, 0.0
     for c in range(BLOCK):
         target = inertia * (c + uniform(seed, draw * BLOCK + c)) / BLOCK
@@ -46,7 +46,7 @@ def _draw_candidates(
                 reached += part.costs[i]
         for j in range(tiles.shape[1]):
             x, center = tiles[t, j, i % WIDTH], part.centers[part.labels[i], j]
-            candidates[c, j] = x + _PULL * (center - x) if x == x else center
+            candidates[first + c, j] = x + _PULL * (center - x) if x == x else center
 
 
 @routine
@@ -55,31 +55,31 @@ def _propose(
 ) -> float:
     """Put the best of a few candidates in `part.centers[k]`, and return its gain."""
     columns, best = tiles.shape[1], -1.0
-    for block in range(_BLOCKS_OF_CANDIDATES):
-        _draw_candidates(tiles, part, inertia, seed, draw * _BLOCKS_OF_CANDIDATES + block, candidates)
-        for c in range(BLOCK):  # for each: the attracted rows' offsets by column, their number, and their saving
-            for j in range(columns + 2):
-                store(sums, (c, j, 0), splat(np.float32(0)))
-        for t in range(len(tiles)):
-            tile_distances(tiles, t, candidates, BLOCK, part.distances)
-            for c in range(BLOCK):
-                saving = load(part.costs, (t * WIDTH,)) - load(part.distances, (c, 0))
-                attracted = splat(np.float32(0)) < saving
-                if not bits(attracted):
-                    continue
-                for j in range(columns):
-                    step = offset(load(tiles, (t, j, 0)), splat(candidates[c, j]))
-                    store(sums, (c, j, 0), load(sums, (c, j, 0)) + where(attracted, step, 0))
-                store(sums, (c, columns, 0), load(sums, (c, columns, 0)) + where(attracted, splat(np.float32(1)), 0))
-                store(sums, (c, columns + 1, 0), load(sums, (c, columns + 1, 0)) + where(attracted, saving, 0))
-        for c in range(BLOCK):
-            count, gain = max(1.0, total(load(sums, (c, columns, 0)))), float(total(load(sums, (c, columns + 1, 0))))
+    for block in range(_CANDIDATES // BLOCK):
+        _draw_candidates(tiles, part, inertia, seed, draw * _CANDIDATES // BLOCK + block, candidates, block * BLOCK)
+    for c in range(_CANDIDATES):  # for each: the attracted rows' offsets by column, their number, and their saving
+        for j in range(columns + 2):
+            store(sums, (c, j, 0), splat(np.float32(0)))
+    for t in range(len(tiles)):
+        tile_distances(tiles, t, candidates, _CANDIDATES, part.distances)
+        for c in range(_CANDIDATES):
+            saving = load(part.costs, (t * WIDTH,)) - load(part.distances, (c, 0))
+            attracted = splat(np.float32(0)) < saving
+            if not bits(attracted):
+                continue
             for j in range(columns):
-                gain += total(load(sums, (c, j, 0))) ** 2 / count
-            if gain > best:
-                best = gain
-                for j in range(columns):
-                    part.centers[k, j] = candidates[c, j]
+                step = offset(load(tiles, (t, j, 0)), splat(candidates[c, j]))
+                store(sums, (c, j, 0), load(sums, (c, j, 0)) + where(attracted, step, 0))
+            store(sums, (c, columns, 0), load(sums, (c, columns, 0)) + where(attracted, splat(np.float32(1)), 0))
+            store(sums, (c, columns + 1, 0), load(sums, (c, columns + 1, 0)) + where(attracted, saving, 0))
+    for c in range(_CANDIDATES):
+        count, gain = max(1.0, total(load(sums, (c, columns, 0)))), float(total(load(sums, (c, columns + 1, 0))))
+        for j in range(columns):
+            gain += total(load(sums, (c, j, 0))) ** 2 / count
+        if gain > best:
+            best = gain
+            for j in range(columns):
+                part.centers[k, j] = candidates[c, j]
     return best
 
 
@@ -143,7 +143,8 @@ def _report(part: Partition, inertia: float, k: int, labels: Labels, inertias: F
 
 @kernel
 def _proposal_space(tiles: Singles) -> tuple[Singles, Singles]:
-    return np.zeros((BLOCK, tiles.shape[1]), np.float32), np.zeros((BLOCK, tiles.shape[1] + 2, WIDTH), np.float32)
+    columns = tiles.shape[1]
+    return np.zeros((_CANDIDATES, columns), np.float32), np.zeros((_CANDIDATES, columns + 2, WIDTH), np.float32)
 
 
 @kernel

@@ -103,23 +103,40 @@ def offset(x: Lanes, center: Lanes) -> Lanes:
     return where(x == x, x - center, 0)
 
 
+_Block: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
+
+
+@inline
+def _add_squares(sums: _Block, x: Lanes, centers: Singles, g: int, j: int) -> _Block:
+    at = np.uint64  # numba tests a signed index for wrapping around
+    a, b = offset(x, splat(centers[at(g), j])), offset(x, splat(centers[at(g + 1), j]))
+    c, d = offset(x, splat(centers[at(g + 2), j])), offset(x, splat(centers[at(g + 3), j]))
+    return sums[0] + a * a, sums[1] + b * b, sums[2] + c * c, sums[3] + d * d
+
+
+@inline
+def _store_block(distances: Singles, g: int, sums: _Block) -> None:
+    store(distances, (g, 0), sums[0])
+    store(distances, (g + 1, 0), sums[1])
+    store(distances, (g + 2, 0), sums[2])
+    store(distances, (g + 3, 0), sums[3])
+
+
 @inline
 def tile_distances(tiles: Singles, t: int, centers: Singles, k: int, distances: Singles) -> None:
     """Put the squared distances from tile `t` to centre g in `distances[g]`. Both hold whole blocks of centres."""
-    for g in range(0, k, BLOCK):
-        sum0 = sum1 = sum2 = sum3 = splat(np.float32(0))
-        for j in range(tiles.shape[1]):
-            x = load(tiles, (t, j, 0))
-            step0, step1 = offset(x, splat(centers[g, j])), offset(x, splat(centers[g + 1, j]))
-            step2, step3 = offset(x, splat(centers[g + 2, j])), offset(x, splat(centers[g + 3, j]))
-            sum0 += step0 * step0
-            sum1 += step1 * step1
-            sum2 += step2 * step2
-            sum3 += step3 * step3
-        store(distances, (g, 0), sum0)
-        store(distances, (g + 1, 0), sum1)
-        store(distances, (g + 2, 0), sum2)
-        store(distances, (g + 3, 0), sum3)
+    zero = splat(np.float32(0))
+    for g in range(0, k, 2 * BLOCK):
+        first = second = (zero, zero, zero, zero)
+        if g + BLOCK < k:
+            for j in range(tiles.shape[1]):
+                x = load(tiles, (t, j, 0))
+                first, second = _add_squares(first, x, centers, g, j), _add_squares(second, x, centers, g + BLOCK, j)
+            _store_block(distances, g + BLOCK, second)
+        else:
+            for j in range(tiles.shape[1]):
+                first = _add_squares(first, load(tiles, (t, j, 0)), centers, g, j)
+        _store_block(distances, g, first)
 
 # %% ../../nbs/engine/03_tiles.ipynb #20346ca2
 @kernel
