@@ -9,9 +9,10 @@ __all__ = ['FIRST_CELLS', 'cell_count', 'smallest_group', 'Group', 'Borders', 'n
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..engine.compiling import kernel
 from ..engine.kmeans import fit_path
+from ..engine.lanes import load, total
 from ..engine.means import cluster_means
 from ..engine.parallel import draw_seed
 from ..engine.tiles import Labels
@@ -95,19 +96,33 @@ class Borders:
 _NOTHING = 1.0  # nats
 
 
-def neighbours(centers: Floats, sizes: Floats) -> list[tuple[int, int]]:
-    """The neighbouring pairs, from the lowest Ward's cost up."""
-    offsets = centers[:, None] - centers
-    apart = np.einsum("abj,abj->ab", offsets, offsets)
-    a, b = np.nonzero(np.tri(len(centers), k=-1, dtype=bool).T & ~_blocked(apart))
-    order = np.argsort(apart[a, b] * sizes[a] * sizes[b] / (sizes[a] + sizes[b]), kind="stable")
-    return list(zip(a[order].tolist(), b[order].tolist(), strict=True))
+@kernel
+def _ward_costs(centers: Floats, sizes: Floats, apart: Floats, pairs: Ints, costs: Floats) -> int:
+    """List the neighbouring pairs with their costs, and count them."""
+    k, count = len(centers), 0
+    for a in range(k):
+        for b in range(k):
+            offset = load(centers, (a, 0)) - load(centers, (b, 0))
+            apart[a, b] = total(offset * offset)
+    for a in range(k):
+        for b in range(a + 1, k):
+            for c in range(k):
+                if apart[a, c] + apart[b, c] < apart[a, b] * (1 - 1e-9):
+                    break
+            else:
+                pairs[count, 0], pairs[count, 1] = a, b
+                costs[count] = apart[a, b] * sizes[a] * sizes[b] / (sizes[a] + sizes[b])
+                count += 1
+    return count
 
 
-def _blocked(apart: Floats) -> NDArray[np.bool_]:
-    blockers = np.argsort(apart, axis=1)[:, :FIRST_CELLS]  # a centre between a and b is among the nearest to a
-    detours = np.take_along_axis(apart, blockers, axis=1)[:, :, None] + apart[blockers]
-    return np.asarray(detours.min(axis=1) < apart * (1 - 1e-9))
+def neighbours(centers: Floats, sizes: Floats) -> list[list[int]]:
+    """The neighbouring pairs of the padded `centers`, from the lowest Ward's cost up."""
+    k = len(centers)
+    pairs, costs = np.empty((k * k // 2, 2), np.int64), np.empty(k * k // 2)
+    count = _ward_costs(centers, sizes, np.empty((k, k)), pairs, costs)
+    ordered: list[list[int]] = pairs[costs[:count].argsort(kind="stable")].tolist()
+    return ordered
 
 
 def _weakest(borders: Borders, groups: list[Group], centers: Floats) -> tuple[float, int, int]:
