@@ -48,6 +48,7 @@ STUDIES = {
     "benchmarks": Study("benchmarks", "The paper's Table 1, as a distribution over seeds"),
     "yeast": Study("yeast", "The yeast cell cycle: choice of k, profiles, enrichment and confusion matrix"),
     "spectral": Study("spectral", "Cross-validation after a Laplacian embedding, on rings, moons and blobs"),
+    "accuracy": Study("accuracy", "auto beside the Gabriel methods and the common rules, and without each ingredient"),
     "speed": Study("speed", "Times beside faiss and scikit-learn, on large tables and at start-up"),
 }
 

@@ -57,15 +57,22 @@ class Experiment:
     cases: Mapping[str, Floats | Callable[[np.random.Generator], Floats]]
     k_max: int = 10
     revision: int = 1  # raise it when the data or the seeds change, so that stored answers are refused
+    as_the_paper: bool = True  # or else each method runs with its own defaults
+
+    def options(self, method: str) -> dict[str, Any]:
+        """The keywords for `select_k`."""
+        return paper_options(method, self.k_max) if self.as_the_paper else {"k_max": self.k_max}
 
 
 def answer(trial: Trial, experiment: Experiment) -> int:
-    """The k that one trial chooses."""
+    """The k that one trial chooses, or 0 if the method needs more columns."""
     X, seed = experiment.cases[trial.case], trial.replicate
     if callable(X):
         X = X(seeded(trial.replicate, trial.case))
         seed = draw_seed(seeded(trial.replicate, trial.case, trial.method))
-    return select_k(X, trial.method, random_state=seed, **paper_options(trial.method, experiment.k_max)).k
+    if X.shape[1] < METHODS[trial.method].min_columns:
+        return 0
+    return select_k(X, trial.method, random_state=seed, **experiment.options(trial.method)).k
 
 # %% ../../nbs/studies/05_trials.ipynb #70d7bd0f
 def _path(experiment: Experiment, out: Path, method: str) -> Path:
@@ -74,7 +81,7 @@ def _path(experiment: Experiment, out: Path, method: str) -> Path:
 
 def _open(experiment: Experiment, out: Path, method: str) -> AnswerFile:
     settings = {"study": experiment.name, "revision": experiment.revision, "method": method}
-    return AnswerFile(_path(experiment, out, method), settings | {"options": paper_options(method, experiment.k_max)})
+    return AnswerFile(_path(experiment, out, method), settings | {"options": experiment.options(method)})
 
 # %% ../../nbs/studies/05_trials.ipynb #0b6cbdf7
 class Plan(NamedTuple):

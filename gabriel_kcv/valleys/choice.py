@@ -14,13 +14,14 @@ from .evidence import BAR
 
 # %% ../../nbs/valleys/07_choice.ipynb #9a3bef53
 NOISE, PLENTY = 2.0, 60.0  # nats
+_SLOPE = 3.0
 
 
 def falls(curves: Floats) -> Floats:
     """The fall at each k. Along the last axis, `curves` holds the evidence for k = 1, 2, …"""
     levels = np.clip(np.maximum.accumulate(curves[..., ::-1], axis=-1)[..., ::-1], NOISE, PLENTY)
     beyond = np.concatenate([levels[..., 1:], np.full_like(levels[..., :1], NOISE)], axis=-1)
-    return np.asarray(np.maximum(levels / beyond, BAR / NOISE))
+    return np.asarray(np.maximum(levels / beyond, _SLOPE))
 
 # %% ../../nbs/valleys/07_choice.ipynb #6c56d1ec
 _SILHOUETTE_ROWS = 1000

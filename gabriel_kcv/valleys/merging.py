@@ -59,12 +59,21 @@ class Borders:
         self.blur = self.steps.T @ self.steps / 4
         self.noise, self.row_keys = rng.normal(size=len(Z)), rng.integers(2**36, size=len(Z))
         self.smallest = smallest_group(len(Z))
+        self._scatter = self.Z.T @ self.Z
         self._known: dict[tuple[int, int], tuple[float, bool]] = {}
 
     def groups(self, labels: Labels) -> list[Group]:
         keys = np.bincount(labels, self.row_keys)
         order, ends = np.argsort(labels.astype(np.uint16), kind="stable"), np.cumsum(np.bincount(labels)).tolist()
         return [Group(order[start:end], int(key)) for start, end, key in zip([0, *ends], ends, keys, strict=False)]
+
+    def sphered(self, centers: Floats, sizes: Floats) -> Floats:
+        """The centres of a partition, in coordinates where the scatter within its groups is round."""
+        within = self._scatter - (centers.T * sizes) @ centers + len(self.Z) * self.blur
+        variances, axes = np.linalg.eigh(within[: self.dimensions, : self.dimensions])
+        return padded(
+            centers[:, : self.dimensions] @ axes / np.sqrt(np.maximum(variances, 1e-12 * self._scatter.max()))
+        )
 
     def places(self, a: Ints, b: Ints) -> tuple[Floats, Floats, Floats]:
         """Where the rows `a`, the rows `b`, and both with their bystanders fall on the line across their border."""
@@ -126,10 +135,13 @@ def neighbours(centers: Floats, sizes: Floats) -> list[list[int]]:
 
 
 def _weakest(borders: Borders, groups: list[Group], centers: Floats) -> tuple[float, int, int]:
-    weakest = (np.inf, 0, 1)
-    for a, b in neighbours(centers, np.array([len(group.rows) for group in groups], float)):
-        weakest = min(weakest, (borders.evidence(groups[a], groups[b], min(weakest[0], CERTAIN)), a, b))
-        if weakest[0] <= _NOTHING:
+    weakest, sizes = (np.inf, 0, 1), np.array([len(group.rows) for group in groups], float)
+    for sphered in (False, True):
+        for a, b in neighbours(borders.sphered(centers, sizes) if sphered else centers, sizes):
+            weakest = min(weakest, (borders.evidence(groups[a], groups[b], min(weakest[0], CERTAIN)), a, b))
+            if weakest[0] <= _NOTHING:
+                return weakest
+        if weakest[0] < BAR / 2 or len(groups) == 2:
             break
     return weakest
 
