@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['auto']
 
-# %% ../nbs/05_auto.ipynb #76163dab
+# %% ../nbs/05_auto.ipynb #7da0cefa
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -20,6 +21,58 @@ from .valleys.recipe import Recipe
 from .valleys.rows import Sample, sample_of
 from .valleys.search import search
 from .valleys.viewpoints import Viewpoint
+
+# %% ../nbs/05_auto.ipynb #3ece78d0
+_REPLAYS = 100
+_SHOWN_BEYOND = 3  # values of k past the last that has support
+
+
+def auto(
+    X: Floats, ks: Ints, rng: np.random.Generator, recipe: Recipe, widen: bool = False, replays: int | None = None
+) -> Verdict:
+    """Cut `X` into cells, merge those with no border between them, and answer with the k where the evidence ends."""
+    replays = replays or _REPLAYS
+    if ks[-1] == 1:
+        return Verdict(1, ks, np.array([BAR]), support=np.ones(1), n_repeats=replays)
+    sample = sample_of(X, rng)
+    if not recipe.blurring:
+        sample = replace(sample, steps=0 * sample.steps)
+    if sample.noiseless:  # each distinct row is a group, with borders that could not be clearer
+        points = len(sample.X)
+        verdict = _verdict(np.r_[BAR, np.full(points - 1, CERTAIN)], np.full(replays, points), ks, widen, sample)
+        return _labelled(verdict, X, partial(nearest, centers=sample.X)) if verdict.k == points else verdict
+
+    sightings = search(sample, rng, recipe)
+    choices = replay(sightings.curve, sightings.silhouettes * recipe.compactness, replays, rng)
+    verdict = _verdict(sightings.curve, choices, ks, widen, sample)
+    view, found = sightings.best(verdict.k)
+    verdict = replace(verdict, strays=np.sort(np.delete(sample.rows, view.rows)))
+    if verdict.k not in found.evidence:
+        return verdict
+    verdict = replace(verdict, notes=(*_view_notes(view, sample), *verdict.notes))
+    return _labelled(verdict, X, labeller(sample.X, view, found.labels(verdict.k), sample.steps))
+
+# %% ../nbs/05_auto.ipynb #4defa30e
+def _verdict(curve: Floats, choices: Ints, ks: Ints, widen: bool, sample: Sample) -> Verdict:
+    if widen:
+        ks = np.arange(ks[0], max(ks[-1], min(choices.max() + _SHOWN_BEYOND, len(curve))) + 1)
+    allowed = np.clip(choices, ks[0], ks[-1])
+    outside = [f"The evidence points to k = {choices[0]}, outside the range from k_min to k_max."]
+    notes = _curve_notes(curve, int(choices[0]), len(sample.X)) if allowed[0] == choices[0] else outside
+    return Verdict(
+        int(allowed[0]),
+        ks,
+        np.pad(curve, (0, max(0, ks[-1] - len(curve))))[ks - 1],
+        support=np.mean(allowed[:, None] == ks, axis=0),
+        n_repeats=len(choices),
+        notes=(*sample.notes, *notes),
+    )
+
+
+def _labelled(verdict: Verdict, X: Floats, assign: Callable[[Floats], Ints]) -> Verdict:
+    """If the rule leaves a group empty, as it can at a forced k, the labels are left to k-means."""
+    labels = assign(X)
+    return replace(verdict, labels=labels, assign=assign) if len(np.unique(labels)) == verdict.k else verdict
 
 # %% ../nbs/05_auto.ipynb #8c4d98eb
 _FEW_ROWS = 60
@@ -48,66 +101,3 @@ def _curve_notes(curve: Floats, k: int, rows: int) -> list[str]:
     doubt = f"With {rows} rows, only very clear groups can show." if rows < _FEW_ROWS else ""
     overlap = 'Groups that overlap with no valley between them count as one; method="bic" looks for those.'
     return [f"No border clears the bar of {BAR:g} nats. {doubt or overlap}"]
-
-# %% ../nbs/05_auto.ipynb #d6a5b3b3
-_REPLAYS = 100
-_SHOWN_BEYOND = 3  # values of k past the last that has support
-
-
-def auto(
-    X: Floats, ks: Ints, rng: np.random.Generator, recipe: Recipe, widen: bool = False, replays: int | None = None
-) -> Verdict:
-    """Cut `X` into cells, merge those with no border between them, and answer with the k where the evidence ends."""
-    replays = replays or _REPLAYS
-    if ks[-1] == 1 and not widen:
-        return Verdict(1, ks, np.array([BAR]), support=np.ones(1), n_repeats=replays)
-    sample = sample_of(X, rng)
-    if not recipe.blurring:
-        sample = replace(sample, steps=0 * sample.steps)
-    if sample.noiseless:
-        return _noiseless(X, sample, ks, widen, replays)
-    sightings = search(sample, rng, recipe)
-    choices = replay(sightings.curve, sightings.silhouettes * recipe.compactness, replays, rng)
-    notes = _curve_notes(sightings.curve, free_k := int(choices[0]), len(sample.X))
-
-    if widen:
-        ks = np.arange(ks[0], max(ks[-1], min(choices.max() + _SHOWN_BEYOND, len(sightings.curve))) + 1)
-    curve = np.pad(sightings.curve, (0, max(0, ks[-1] - len(sightings.curve))))
-    choices = np.clip(choices, ks[0], ks[-1])
-    if (k := int(choices[0])) != free_k:
-        notes = [f"The evidence points to k = {free_k}, outside the range from k_min to k_max."]
-
-    view, found = sightings.best(k)
-    assign = labeller(sample.X, view, found.labels(k), sample.steps) if k in found.evidence else None
-    labels = assign(X) if assign else None
-    if labels is not None and not np.bincount(labels, minlength=k).all():  # a forced k; k-means fills every group
-        assign = labels = None
-    return Verdict(
-        k,
-        ks,
-        curve[ks - 1],
-        support=np.mean(choices[:, None] == ks, axis=0),
-        n_repeats=replays,
-        labels=labels,
-        assign=assign,
-        strays=np.sort(np.delete(sample.rows, view.rows)),
-        notes=(*sample.notes, *(_view_notes(view, sample) if k > 1 else []), *notes),
-    )
-
-# %% ../nbs/05_auto.ipynb #f78d7b3e
-def _noiseless(X: Floats, sample: Sample, ks: Ints, widen: bool, replays: int) -> Verdict:
-    """Each distinct row is a group, with borders that could not be clearer."""
-    points = len(sample.X)
-    ks = np.arange(ks[0], max(ks[-1], points) + 1) if widen else ks
-    k = int(np.clip(points, ks[0], ks[-1]))
-    assign = partial(nearest, centers=sample.X) if k == points else None
-    return Verdict(
-        k,
-        ks,
-        np.where(ks == 1, BAR, CERTAIN * (ks <= points)),
-        support=1.0 * (ks == k),
-        n_repeats=replays,
-        labels=assign(X) if assign else None,
-        assign=assign,
-        notes=tuple(sample.notes),
-    )

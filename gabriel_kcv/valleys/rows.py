@@ -94,15 +94,12 @@ class Sample:
 
 
 def sample_of(X: Floats, rng: np.random.Generator) -> Sample:
-    """Draw the rows of `X` that count."""
-    rows = rng.choice(len(X), min(len(X), MOST_ROWS), replace=False)
-    notes = [f"k was chosen on {len(rows):,} random rows of the {len(X):,}."] * (len(rows) < len(X))
+    """Shuffle `X`, fill its gaps and thin out its copies."""
+    rows, notes = rng.permutation(len(X)), []
     X, noiseless = X[rows], False
     if gaps := np.count_nonzero(np.isnan(X)):
         X = filled(X)
-        notes.append(
-            f"Missing cells ({gaps:,}) were borrowed from similar rows for the search, and not for the labels."
-        )
+        notes.append(f"Missing cells ({gaps:,}) were filled from similar rows, for the search only.")
     spreads, steps = profile(X)
     if len(np.unique(X[:, 0])) < 0.75 * len(X):  # or else few rows have a copy
         kept, noiseless = without_copies(X)
