@@ -95,9 +95,9 @@ def _view_notes(view: Viewpoint, sample: Sample) -> list[str]:
 def _curve_notes(curve: Floats, k: int, rows: int) -> list[str]:
     finest = int(np.flatnonzero(curve >= BAR)[-1]) + 1
     if finest > k:
-        return [f"There is finer structure too: {finest} groups also have borders that clear the bar of {BAR:g} nats."]
+        return [f"There is finer structure too: {finest} groups also have clear borders."]
     if k > 1:
         return []
     doubt = f"With {rows} rows, only very clear groups can show." if rows < _FEW_ROWS else ""
     overlap = 'Groups that overlap with no valley between them count as one; method="bic" looks for those.'
-    return [f"No border clears the bar of {BAR:g} nats. {doubt or overlap}"]
+    return [f"No split has enough evidence. {doubt or overlap}"]

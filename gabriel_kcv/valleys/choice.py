@@ -10,7 +10,7 @@ import numpy as np
 
 from ..engine.means import cluster_means
 from ..results import Floats, Ints
-from .evidence import BAR
+from .evidence import BAR, HINT, bar
 
 # %% ../../nbs/valleys/07_choice.ipynb #9a3bef53
 NOISE, PLENTY = 2.0, 60.0  # nats
@@ -42,8 +42,8 @@ _COMPACTNESS_WEIGHT = 5
 
 def choose(curves: Floats, silhouettes: Floats) -> Ints:
     """The k that each curve favours, given the silhouette at each k."""
-    merits = np.where(curves >= BAR / 2, np.log(falls(curves)) + _COMPACTNESS_WEIGHT * silhouettes, -np.inf)
-    merits[..., 0] = np.where((curves[..., 1:] >= BAR).any(axis=-1), -np.inf, np.inf)
+    merits = np.where(curves >= HINT, np.log(falls(curves)) + _COMPACTNESS_WEIGHT * silhouettes, -np.inf)
+    merits[..., 0] = np.where((curves >= bar(np.arange(curves.shape[-1]) + 1))[..., 1:].any(axis=-1), -np.inf, np.inf)
     return np.asarray(merits.argmax(axis=-1) + 1, dtype=np.int64)
 
 # %% ../../nbs/valleys/07_choice.ipynb #3cf8d704
@@ -54,5 +54,5 @@ def replay(curve: Floats, silhouettes: Floats, replays: int, rng: np.random.Gene
     curves = np.where(curve > NOISE, np.square(np.sqrt(2 * curve) + luck) / 2, curve)
     curves[0], curves[:, 0] = curve, BAR  # without rounding
     choices = choose(curves, silhouettes)
-    choices[2::3] = len(curve) - (curves[2::3, ::-1] >= BAR / 2).argmax(axis=1)
+    choices[2::3] = len(curve) - (curves[2::3, ::-1] >= HINT).argmax(axis=1)
     return choices

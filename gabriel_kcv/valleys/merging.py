@@ -17,7 +17,7 @@ from ..engine.means import cluster_means
 from ..engine.parallel import draw_seed
 from ..engine.tiles import Labels
 from ..results import Floats, Ints
-from .evidence import BAR, CERTAIN, border_evidence
+from .evidence import BAR, CERTAIN, HINT, border_evidence
 from .projection import crossing, padded
 from .recipe import Recipe
 
@@ -37,6 +37,7 @@ def smallest_group(rows: int) -> int:
 
 # %% ../../nbs/valleys/03_merging.ipynb #03937134
 _ROWS_IN_A_TEST = 1000
+_BLURS = 4
 _LEAK = 1 / 8  # nats for each dimension
 
 
@@ -57,7 +58,10 @@ class Borders:
         self.Z, self.dimensions, self.recipe = padded(Z), Z.shape[1], recipe
         self.steps = padded(steps[steps.any(axis=1)])
         self.blur = self.steps.T @ self.steps / 4
-        self.noise, self.row_keys = rng.normal(size=len(Z)), rng.integers(2**36, size=len(Z))
+        self.noise, self.row_keys = (
+            rng.normal(size=(_BLURS if len(self.steps) else 1, len(Z))),
+            rng.integers(2**36, size=len(Z)),
+        )
         self.smallest = smallest_group(len(Z))
         self._scatter = self.Z.T @ self.Z
         self._known: dict[tuple[int, int], tuple[float, bool]] = {}
@@ -75,8 +79,8 @@ class Borders:
             centers[:, : self.dimensions] @ axes / np.sqrt(np.maximum(variances, 1e-12 * self._scatter.max()))
         )
 
-    def places(self, a: Ints, b: Ints) -> tuple[Floats, Floats, Floats]:
-        """Where the rows `a`, the rows `b`, and both with their bystanders fall on the line across their border."""
+    def places(self, a: Ints, b: Ints) -> list[tuple[Floats, Floats, Floats]]:
+        """For each blur: where the rows `a`, the rows `b`, and both with their bystanders fall across their border."""
         Z = self.Z
         if (fewer := min(len(a), len(b))) > _ROWS_IN_A_TEST:
             Z = Z[: len(Z) * _ROWS_IN_A_TEST // fewer]
@@ -84,9 +88,10 @@ class Borders:
         rows, places, direction = crossing(Z, self.dimensions, a, b, self.blur, self.recipe.bystanders)
         if not self.recipe.holding_out:
             places = Z[rows] @ direction
-        if len(self.steps):
-            places += self.noise[rows] * (np.abs(self.steps @ direction).max() / 2)
-        return places[: len(a)], places[len(a) : len(a) + len(b)], places
+        lines = (
+            places + self.noise[:, rows] * (np.abs(self.steps @ direction).max() / 2) if len(self.steps) else [places]
+        )
+        return [(line[: len(a)], line[len(a) : len(a) + len(b)], line) for line in lines]
 
     def evidence(self, a: Group, b: Group, enough: float) -> float:
         """The evidence for the border between two groups, or a lower bound that is at least `enough`."""
@@ -96,7 +101,9 @@ class Borders:
         nats, exact = self._known.get(pair, (-1.0, False))
         if not exact and nats < enough:
             leak = self.dimensions * _LEAK
-            nats = border_evidence(*self.places(a.rows, b.rows), enough + leak if self.recipe.bells else 0.0)
+            lines, ample = self.places(a.rows, b.rows), enough + leak if self.recipe.bells else 0.0
+            each = [border_evidence(*line, ample) for line in lines]
+            nats = sum(each) / len(each)
             nats = max(nats - leak, nats / 8)  # the floor keeps faint borders in order
             self._known[pair] = nats, nats < enough
         return nats
@@ -141,7 +148,7 @@ def _weakest(borders: Borders, groups: list[Group], centers: Floats) -> tuple[fl
             weakest = min(weakest, (borders.evidence(groups[a], groups[b], min(weakest[0], CERTAIN)), a, b))
             if weakest[0] <= _NOTHING:
                 return weakest
-        if weakest[0] < BAR / 2 or len(groups) == 2:
+        if weakest[0] < HINT or len(groups) == 2:
             break
     return weakest
 
@@ -157,7 +164,7 @@ class Survey:
 
     @property
     def most_groups(self) -> int:
-        """The largest k whose borders all clear the bar."""
+        """The largest k whose borders each clear the full bar."""
         return max((k for k, nats in self.evidence.items() if nats >= BAR), default=1)
 
     def labels(self, k: int) -> Ints:
@@ -196,7 +203,7 @@ def _hides_a_border(Z: Floats, steps: Floats, cells: Labels, rng: np.random.Gene
     probe = Survey(Borders(inside, steps, rng, recipe))
     for labels in fit_path(inside, _PROBE_CELLS, draw_seed(rng)).labels[1:]:
         probe.descend(labels, promise=np.inf)
-    return max(probe.evidence.values(), default=0) >= 2 * BAR
+    return max(probe.evidence.values(), default=0) >= 1.5 * BAR
 
 
 def survey(Z: Floats, steps: Floats, path: Labels, rng: np.random.Generator, recipe: Recipe) -> Survey:
@@ -205,10 +212,10 @@ def survey(Z: Floats, steps: Floats, path: Labels, rng: np.random.Generator, rec
     while True:
         found.descend(path[-1])
         for labels in path[max(found.most_groups - 1, 1) : -1]:
-            found.descend(labels, promise=BAR / 2)
+            found.descend(labels, promise=HINT)
         found.descend(path[min(found.most_groups + 1, len(path) - 1)])  # two spare cells: room for a stray or a cut
         finer = cell_count(len(Z), 2 * len(path))
-        crowded = 1.5 * found.most_groups >= len(path)
+        crowded = any(nats >= HINT for k, nats in found.evidence.items() if 1.5 * k >= len(path))
         if finer == len(path) or not (crowded or _hides_a_border(Z, steps, path[-1], rng, recipe)):
             return found
         found.borders.smallest = min(found.borders.smallest, max(3, len(Z) // finer))

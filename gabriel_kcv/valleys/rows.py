@@ -24,7 +24,8 @@ def _step(ordered: Floats, spread: float) -> float:
     gaps, weights = np.diff(values), np.minimum(counts[1:], counts[:-1])  # a rare in-between value splits no step
     order = np.argsort(gaps)
     usual = gaps[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
-    return float(max(usual, 2 * spread * counts.max() / len(ordered)))
+    spike = counts.max() - np.sort(counts)[-3:][0]  # over the third commonest value, since both ends may have one
+    return float(max(usual, 2 * spread * spike / len(ordered)))
 
 
 def profile(X: Floats) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..results import Floats
 from .choice import NOISE, PLENTY, compactness
-from .evidence import BAR
+from .evidence import BAR, HINT
 from .labelling import tidied
 from .merging import Survey, survey
 from .recipe import Recipe
@@ -35,9 +35,9 @@ class Sightings:
 
     each: list[Sighting]
 
-    def best(self, k: int) -> Sighting:
-        """The plainest one that shows k groups as well as any."""
-        return max(self.each, key=lambda sighting: min(sighting.found.evidence.get(k, -1.0), PLENTY))
+    def best(self, k: int, enough: float = PLENTY) -> Sighting:
+        """The plainest one with `enough` evidence for k groups, or else the one with the most."""
+        return max(self.each, key=lambda sighting: min(sighting.found.evidence.get(k, -1.0), enough))
 
     @cached_property
     def curve(self) -> Floats:
@@ -48,7 +48,7 @@ class Sightings:
     @cached_property
     def silhouettes(self) -> Floats:
         """The silhouette at each k of `curve` that is above the noise, and −1 at the others."""
-        view, found = max(self.each, key=lambda s: sum(min(e, PLENTY) for e in s.found.evidence.values() if e > NOISE))
+        view, found = self.best(int(np.flatnonzero(self.curve >= HINT)[-1]) + 1, enough=HINT)
         silhouettes = np.full(len(self.curve), -1.0)
         for k in found.evidence:
             if self.curve[k - 1] > NOISE:
@@ -82,5 +82,5 @@ def search(sample: Sample, rng: np.random.Generator, recipe: Recipe) -> Sighting
     view, found = max(each, key=_promise)
     if recipe.tidying and found.evidence.get(k := found.most_groups + 1, 0) > NOISE / 4:
         labels, _ = tidied(view, found.labels(k), sample.steps, _TIDYING_ROUNDS)
-        found.descend(labels.astype(np.int32), promise=BAR / 2)
+        found.descend(labels.astype(np.int32), promise=HINT)
     return Sightings(each)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator, StrMethodFormatter
 
 from ..results import Floats, Ints, Selection
-from ..valleys.evidence import BAR
+from ..valleys.evidence import BAR, bar
 from .style import BLUE, GREY, INK, PALE, VERMILION, cluster_color, figure, scatter_clusters
 from .text import printable, repeated, tries
 
@@ -35,8 +35,8 @@ def _spans_decades(scores: Floats) -> bool:
     return len(defined) > 0 and bool(0 < 20 * defined.min() < defined.max() < 1e6 * defined.min())
 
 
-def _evidence_axis(ax: Axes, nats: Floats) -> None:
-    ax.axhline(BAR, color=GREY, linewidth=1, label=f"the bar, {BAR:g} nats")
+def _evidence_axis(ax: Axes, ks: Ints, nats: Floats) -> None:
+    ax.stairs(bar(ks), np.r_[ks, ks[-1] + 1] - 0.5, baseline=None, color=GREY, linewidth=1, label="the bar")
     ax.set_yscale("symlog", linthresh=BAR, linscale=0.7)
     ax.set_ylim(-0.5, max(300, 1.5 * nats.max()))
     ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_locator=NullLocator())
@@ -55,7 +55,7 @@ def draw_curve(ax: Axes, result: Selection) -> None:
     ax.axvline(result.k, color=VERMILION, linestyle="--", linewidth=1, label=f"chosen: k = {result.k}")
     _k_axis(ax, ks)
     if result.method == "auto":
-        _evidence_axis(ax, scores)
+        _evidence_axis(ax, ks, scores)
     elif _spans_decades(scores):
         ax.set_yscale("log")
         ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
