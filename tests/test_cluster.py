@@ -5,6 +5,7 @@ import socket
 import threading
 import time
 from dataclasses import fields
+from itertools import count
 from uuid import uuid4
 
 import cloudpickle
@@ -15,7 +16,7 @@ from promises import planted
 
 from gabriel_kcv import compare, select_k
 from gabriel_kcv.cli import run
-from gabriel_kcv.engine.parallel import run_tasks, watching
+from gabriel_kcv.engine.parallel import run_tasks
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -145,17 +146,20 @@ def test_the_scheduler_option(client, command, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out == local
 
 
+def doom():
+    """Make this worker kill its own process in the middle of its second repeat."""
+    from gabriel_kcv import core
+
+    folds, fold_errors = count(1), core.fold_errors
+    core.fold_errors = lambda *given: os.kill(os.getpid(), 9) if next(folds) == 15 else fold_errors(*given)
+
+
 @pytest.mark.parametrize("victims", [1, 2])
 def test_killing_workers_part_way_changes_nothing(client, victims):
-    settings = {"method": "gabriel", "n_repeats": 60}
+    settings = {"method": "gabriel", "n_repeats": 100}
     processes = client.run(os.getpid)
-
-    def kill(done, total):
-        if done == 3:
-            for process in list(processes.values())[:victims]:
-                os.kill(process, 9)
-
-    with parallel_config(backend="dask"), watching(kill):
+    client.run(doom, workers=list(processes)[:victims])
+    with parallel_config(backend="dask"):
         spread = select_k(X, **settings)
     client.wait_for_workers(2, timeout=120)
     assert len(set(processes.values()) - set(client.run(os.getpid).values())) == victims
