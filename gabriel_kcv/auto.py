@@ -99,5 +99,5 @@ def _curve_notes(curve: Floats, k: int, rows: int) -> list[str]:
     if k > 1:
         return []
     doubt = f"With {rows} rows, only very clear groups can show." if rows < _FEW_ROWS else ""
-    overlap = 'Groups that overlap with no valley between them count as one; method="bic" looks for those.'
+    overlap = 'Groups with no valley between them count as one; to divide such data all the same, try method="gabriel".'
     return [f"No split has enough evidence. {doubt or overlap}"]

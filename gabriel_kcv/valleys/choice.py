@@ -51,7 +51,8 @@ def replay(curve: Floats, silhouettes: Floats, replays: int, rng: np.random.Gene
     """The k that each replay chooses. The first is the choice on `curve` itself."""
     luck = rng.normal(size=(len(curve), replays)).T
     luck[0], luck[:, 0] = 0, 0
-    curves = np.where(curve > NOISE, np.square(np.sqrt(2 * curve) + luck) / 2, curve)
+    faintest = NOISE if choose(curve, silhouettes) > 1 else HINT  # with no groups, the luckiest cut is above the noise
+    curves = np.where(curve > faintest, np.square(np.sqrt(2 * curve) + luck) / 2, curve)
     curves[0], curves[:, 0] = curve, BAR  # without rounding
     choices = choose(curves, silhouettes)
     choices[2::3] = len(curve) - (curves[2::3, ::-1] >= HINT).argmax(axis=1)

@@ -89,7 +89,8 @@ def sizes_sentence(result: Selection) -> str:
 # %% ../../nbs/views/03_text.ipynb #14e10d57
 def evidence(result: Selection) -> dict[str, list[str]]:
     """The table of scores as text: each heading, with one cell for each k."""
-    table = {"k": [str(k) for k in result.ks], result.criterion: numbers(result.scores)}
+    scores = [f"{nats:,.1f}" for nats in result.scores] if result.method == "auto" else numbers(result.scores)
+    table = {"k": [str(k) for k in result.ks], result.criterion: scores}
     if result._std_errors is not None:
         table["std. error"] = numbers(result._std_errors, digits=2)
     if result.support is not None and repeated(result):
