@@ -46,7 +46,7 @@ def test_the_folds_effort_is_near_the_optimum_of_tiny_inputs():
     assert ratios.min() > 1 - 1e-9 and ratios.mean() < 1.01
 
 
-@pytest.mark.parametrize("shape", [(300, 1), (3000, 1), (300, 2), (200, 17), (30, 200), (6000, 5)])
+@pytest.mark.parametrize("shape", [(300, 1), (3000, 1), (300, 2), (200, 17), (30, 200), (7000, 5)])
 def test_as_good_as_ten_starts_of_scikit_learn(shape):
     X = blobs(np.random.default_rng(0), *shape)
     ratios = [
@@ -89,7 +89,7 @@ def test_one_wild_cell_costs_one_cluster_and_no_precision(shape, wild):
     assert kmeans_path(X, 4)[3].inertia == pytest.approx(within(X, truth))
 
 
-@given(seeds, st.sampled_from([(50, 2), (400, 6), (9000, 3)]))
+@given(seeds, st.sampled_from([(50, 2), (400, 6), (9000, 8)]))
 def test_in_the_final_fit_each_row_is_nearest_its_own_centre(seed, shape):
     X = np.random.default_rng(seed).normal(size=shape)
     fit = best_fit(X, 5, seed)
@@ -121,3 +121,10 @@ def test_quarters_are_the_masked_blocks_even_when_some_are_empty(seed, height, w
     X, rows, columns = rng.normal(size=(height, width)), rng.random(height) < 0.5, rng.random(width) < 0.5
     expected = [X[r][:, c] for r in (~rows, rows) for c in (~columns, columns)]
     assert all(map(np.array_equal, quarters(X, rows, columns), expected))
+
+
+def test_a_long_plane_with_no_clusters_is_on_average_cut_as_well_as_by_scikit_learn():
+    X = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.4], [0.4, 1]], 20_000)
+    best = [KMeans(k, n_init=10, random_state=0).fit(X).inertia_ for k in range(1, 11)]
+    ratios = np.array([[fit.inertia for fit in kmeans_path(X, 10, seed)] for seed in range(20)]) / best
+    assert ratios.mean() < 1.002

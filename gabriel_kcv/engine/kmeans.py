@@ -26,6 +26,9 @@ from ..tables.matrix import as_matrix
 # %% ../../nbs/engine/07_kmeans.ipynb #00a87a46
 _TOLERANCE = 1e-4  # of the sum of squares: a sweep that gains less is the last
 _SAMPLE_ROWS = 2048
+_SAMPLE_CELLS = (
+    16_384  # few columns make rows cheap, and leave near ties between partitions that a small sample misjudges
+)
 
 
 def _rows(tiles: Singles, index: Ints) -> Singles:
@@ -44,7 +47,7 @@ def _search(tiles: Singles, n: int, k_max: int, seed: int, effort: int) -> tuple
     """The labels at each k that the distinct rows allow, and their sums of squares in the tiles' units."""
     k_max = min(k_max, n)
     labels, inertias = np.empty((k_max, n), np.int32), np.full(k_max, np.inf)
-    tolerance, sample_rows = _TOLERANCE / effort, _SAMPLE_ROWS * effort
+    tolerance, sample_rows = _TOLERANCE / effort, max(_SAMPLE_ROWS, _SAMPLE_CELLS // max(2, tiles.shape[1])) * effort
     if n <= 2 * sample_rows:
         climb(tiles, seed, effort, tolerance, labels, inertias)
     else:
