@@ -100,3 +100,8 @@ def test_points_without_noise_are_groups(rng, k):
 def test_support_shows_both_answers_for_iris_and_one_for_clear_groups(rng):
     assert select_k(load_iris().data, random_state=rng).support[1:3].min() > 0.05
     assert select_k(apart([100] * 4, 5, 10, rng)[0]).support[3] > 0.8
+
+
+def test_a_rare_group_among_many_is_not_set_aside(rng):
+    X, truth = around(100 * rng.normal(size=(21, 5)), [995] * 20 + [100], rng)
+    assert same_groups(select_k(X).labels, truth)

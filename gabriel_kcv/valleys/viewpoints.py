@@ -16,7 +16,7 @@ from ..engine.means import cluster_means, nearest
 from ..engine.parallel import draw_seed
 from ..engine.tiles import Labels
 from ..results import Floats, Ints
-from .merging import cell_count
+from .merging import cell_count, smallest_group
 from .projection import MOST_DIMENSIONS
 
 # %% ../../nbs/valleys/05_viewpoints.ipynb #75780ba1
@@ -51,6 +51,7 @@ def principal_axes(centered: Floats) -> Floats:
 
 # %% ../../nbs/valleys/05_viewpoints.ipynb #a43bf869
 _PROPER_CELL = 3  # rows
+_MOST_COMPANIONS = 1000
 
 
 def strays(Z: Floats, cells: Labels) -> NDArray[np.bool_]:
@@ -66,6 +67,11 @@ def strays(Z: Floats, cells: Labels) -> NDArray[np.bool_]:
     usual = distances[np.lexsort((distances, home))][np.cumsum(counts) - counts // 2 - 1]  # each cell's median
     typical = np.maximum(usual[home], np.median(distances) or distances.mean())
     far: NDArray[np.bool_] = distances > (2 + 5 / np.sqrt(Z.shape[1])) * typical
+    if (rows := np.flatnonzero(far)).size >= (enough := smallest_group(len(Z))):
+        from scipy.spatial.distance import cdist  # slow to import, and seldom needed
+
+        near = cdist(Z[rows], Z[rows[:_MOST_COMPANIONS]]) < 2 * np.median(distances)
+        far[rows] = near.sum(axis=1) < enough
     return far
 
 
