@@ -95,6 +95,9 @@ def _deal(count: int, folds: int, what: str, rng: np.random.Generator) -> Ints:
     return rng.permutation(count) % folds
 
 # %% ../nbs/01_core.ipynb #5f1c6e0d
+_TINY_WORK = 50_000  # cells × k_max: below this, a fold spends more time in Python than in the kernels
+
+
 def _narrowed(X: Floats, columns: Ints) -> tuple[Floats, Ints]:
     """The paper's steps see only distances within a group of columns, so each can give way to its row space."""
     groups = [row_space(X[:, columns == s]) for s in range(columns.max() + 1)]
@@ -121,6 +124,7 @@ def gabriel(
     if X.shape[1] > len(X) and clusterer is None and classifier is None:
         X, columns = _narrowed(X, columns)
     tasks = [(r, s, draw_seed(rng)) for r in range(row_folds) for s in range(column_folds)]
-    errors = np.array(run_tasks(_run_fold, tasks, X, rows, columns, int(ks[-1]), clusterer, classifier))[:, ks - 1]
+    shared = (X, rows, columns, int(ks[-1]), clusterer, classifier)
+    errors = np.array(run_tasks(_run_fold, tasks, *shared, tiny=X.size * ks[-1] < _TINY_WORK))[:, ks - 1]
     scores = errors.mean(axis=0)
     return Verdict(lowest(ks, scores), ks, scores, fold_scores=errors)

@@ -158,23 +158,27 @@ def stream_locally(
     backend, configured = _joblib_setting()
     n_jobs = _n_jobs.get() or configured
     threads = _thread_count(n_jobs) if backend is None else min(_thread_count(n_jobs), _thread_count(None))
-    if threads > 1:
-        return _on_threads(min(threads, most_threads), function, tasks, *shared)
+    if (threads := min(threads, most_threads)) > 1:
+        return _on_threads(threads, function, tasks, *shared)
     return (_run_alone(function, task, *shared) for task in tasks)
 
 
-def stream_tasks(function: Callable[..., _Result], tasks: Iterable[Any], *shared: Any) -> Iterator[_Result]:
-    """Yield `function(task, *shared)` for each task, in order, as the results arrive."""
+def stream_tasks(
+    function: Callable[..., _Result], tasks: Iterable[Any], *shared: Any, tiny: bool = False
+) -> Iterator[_Result]:
+    """Yield `function(task, *shared)` for each task, in order. Threads only slow down `tiny` tasks."""
     backend, configured = _joblib_setting()
     n_jobs = _n_jobs.get() or configured
     if backend is not None and n_jobs != 1:
         from gabriel_kcv.engine.cluster import on_backend
 
         return on_backend(backend, n_jobs or -1, (partial(_run_alone, function, task) for task in tasks), shared)
-    return stream_locally(function, tasks, *shared)
+    return stream_locally(function, tasks, *shared, most_threads=1 if tiny else sys.maxsize)
 
 
-def run_tasks(function: Callable[..., _Result], tasks: Iterable[Any], *shared: Any) -> list[_Result]:
+def run_tasks(
+    function: Callable[..., _Result], tasks: Iterable[Any], *shared: Any, tiny: bool = False
+) -> list[_Result]:
     """`[function(task, *shared) for task in tasks]`, in parallel."""
     tasks = list(tasks)
     with single_threaded_blas():
@@ -183,7 +187,7 @@ def run_tasks(function: Callable[..., _Result], tasks: Iterable[Any], *shared: A
         results: list[_Result] = []
         report = _watcher.get() or (lambda done, total: None)
         report(0, len(tasks))
-        for result in stream_tasks(function, tasks, *shared):
+        for result in stream_tasks(function, tasks, *shared, tiny=tiny):
             results.append(result)
             report(len(results), len(tasks))
         return results
