@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['METHODS', 'DEFAULT_METHOD', 'Method', 'look_up', 'select_k']
 
-# %% ../nbs/06_selection.ipynb #5107041a
+# %% ../nbs/06_selection.ipynb #525397d8
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ from .engine.compiling import frozen
 from .engine.kmeans import best_fit, by_size
 from .engine.means import cluster_means, nearest
 from .engine.parallel import draw_seed, run_tasks, single_threaded_blas, workers
-from .intake import admit, count_distinct
+from .intake import Intake, admit, count_distinct
 from .results import Floats, Ints, Selection, Verdict
 from .sampling import draw, label_all
 from .tables.matrix import as_matrix
@@ -135,7 +135,18 @@ def _pool(verdicts: list[Verdict], method: Method) -> Verdict:
         n_repeats=len(verdicts),
     )
 
-# %% ../nbs/06_selection.ipynb #9477f181
+# %% ../nbs/06_selection.ipynb #cb270a25
+def _in_input_order(values: Floats, intake: Intake, found: Ints) -> tuple[Ints, Floats]:
+    """A label for each input row, and the centres in the input's units."""
+    labels = np.full(len(values), -1)
+    labels[intake.rows] = found = by_size(found)
+    return labels, cluster_means(values[intake.rows], found, int(found.max()) + 1)
+
+
+#
+# A named method sees every row. `auto` sees [a sample of a long table](16_sampling.ipynb).
+
+# %% ../nbs/06_selection.ipynb #90ca4fc2
 def select_k(
     X: Any,
     method: str = DEFAULT_METHOD,
@@ -204,18 +215,16 @@ def select_k(
             verdict = _pool(run_tasks(_run_once, seeds, function, intake.X, ks, options), traits)
         found = best_fit(intake.X, verdict.k, final_seed, n_starts).labels if verdict.labels is None else verdict.labels
 
-    verdict = _within_reach(verdict, int(found.max()) + 1)
-    if sample:
-        assign = verdict.assign or partial(nearest, centers=cluster_means(intake.X, found, verdict.k))
-        with workers(n_jobs):
+        verdict = _within_reach(verdict, int(found.max()) + 1)
+        if sample:
+            assign = verdict.assign or partial(nearest, centers=cluster_means(intake.X, found, verdict.k))
             labels, centers, told = label_all(matrix, sample, intake, found, assign)
-        rows, stray, notes = sample.rows, [], notes + told
-    else:
-        labels = np.full(len(values), -1)
-        labels[intake.rows] = found = by_size(found)
-        centers = cluster_means(values[intake.rows], found, verdict.k)
-        rows, stray = np.flatnonzero(labels >= 0), stray_cell_notes(values, labels, intake.spreads, matrix.columns)
-    notes += [*verdict.notes, *edge_notes(verdict, distinct, top, traits.smallest_k)]
+        else:
+            labels, centers, told = *_in_input_order(values, intake, found), []
+
+    rows = sample.rows if sample else np.flatnonzero(labels >= 0)
+    stray = [] if sample else stray_cell_notes(values, labels, intake.spreads, matrix.columns)
+    notes += [*told, *verdict.notes, *edge_notes(verdict, distinct, top, traits.smallest_k)]
     notes += [] if verdict.strays is None else set_aside_notes(rows[verdict.strays])
     notes += lone_row_notes(labels, centers, matrix.columns) or stray
     notes += flatness_notes(verdict) if traits.cross_validated else []

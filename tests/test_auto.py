@@ -21,7 +21,7 @@ def noted(result, words):
     return any(words in note for note in result.notes)
 
 
-@pytest.mark.parametrize("family", ["null", "few columns", "awkward"])
+@pytest.mark.parametrize("family", ["no groups", "few columns", "awkward"])
 def test_nearly_every_simulated_table_gets_the_right_k(family):
     cases = [case for case in CASES.values() if case.family == family]
     right = [select_k(case.draw(np.random.default_rng(seed))).k in case.right for case in cases for seed in range(3)]

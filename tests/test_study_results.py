@@ -1,5 +1,6 @@
 """The results under nbs/studies/results: that they hold together, and that the package still computes them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 from gabriel_kcv import select_k
-from gabriel_kcv.studies import benchmarks, load_dataset, run_study, simulations, spectral
+from gabriel_kcv.studies import accuracy, benchmarks, load_dataset, run_study, simulations, spectral
 from gabriel_kcv.studies.published import RIGHT_IN_100, TABLE_1, YEAST_CONFUSION
 from gabriel_kcv.studies.simulations import FEWER_REPLICATES, SIMULATIONS
 from gabriel_kcv.studies.trials import Trial, answer, stored_answers
@@ -106,3 +107,27 @@ def test_the_spectral_table_is_that_of_the_stored_answers_and_comes_out_again(tm
     assert (pd.read_csv(tmp_path / "spectral.csv")["right"] != first["right"]).sum() <= 1
     assert first["right"].sum() >= 5
     assert "graph in k pieces" in str(findings)
+
+
+def test_the_accuracy_table_is_that_of_the_stored_answers_and_comes_out_again():
+    stored = stored_answers(accuracy.ACCURACY, RESULTS)
+    assert_same_table(accuracy.score(stored), "accuracy.csv")
+    quick = stored[stored["method"].isin(["auto", "gabriel", "calinski_harabasz"]) & (stored["replicate"] == 0)]
+    assert agreement(accuracy.ACCURACY, quick[::4]) >= 0.9
+
+
+def test_the_accuracy_page_shows_the_stored_scores():
+    page = (RESULTS.parents[2] / "docs" / "accuracy.md").read_text(encoding="utf-8").replace("**", "")
+    for method, percents in accuracy.overview(pd.read_csv(RESULTS / "accuracy.csv")).iterrows():
+        assert f"| `{method}` | {' | '.join(f'{percent:.1f}' for percent in percents)} |" in page
+
+
+def test_the_accuracy_study_runs_from_nothing(tmp_path, monkeypatch):
+    few = {name: accuracy.CASES[name] for name in ("wine", "2 groups in 1-D")}
+    monkeypatch.setattr(accuracy, "CASES", few)
+    monkeypatch.setattr(accuracy, "ACCURACY", replace(accuracy.ACCURACY, cases={n: c.draw for n, c in few.items()}))
+    tables = run_study("accuracy", tmp_path, methods=["auto", "gabriel"], replicates=1, progress=False).tables
+    assert tables["Percent right"].loc["auto", "mean"] == 100
+    assert tables["Percent right"].loc["gabriel", "few columns"] == 0  # it needs two columns
+    assert list(tables["Percent right for auto"].index) == list(accuracy.INGREDIENTS)
+    assert len(tables["Time"]) == 2 and (tmp_path / "accuracy.png").exists()

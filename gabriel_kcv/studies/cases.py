@@ -70,7 +70,7 @@ def _cloud(shape: str, rows: int, columns: int, rng: Generator) -> Floats:
 
 
 _NULL = {
-    f"{shape}, {rows} × {columns}": Case("null", (1,), partial(_cloud, shape, rows, columns))
+    f"{shape}, {rows} × {columns}": Case("no groups", (1,), partial(_cloud, shape, rows, columns))
     for shape in _CLOUDS
     for rows, columns in [(60, 4), (300, 2), (300, 40), (3000, 8)]
 }

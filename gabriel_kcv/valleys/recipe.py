@@ -21,5 +21,4 @@ class Recipe:
     trimming: bool = True  # set stray rows aside
     scaling: bool = True  # also search with the columns scaled
     whitening: bool = True  # also search with the noise made round
-    tidying: bool = True  # straighten a border that nearly passed
     compactness: bool = True  # let the silhouette settle a curve with no cliff

@@ -15,7 +15,6 @@ import numpy as np
 from ..results import Floats
 from .choice import NOISE, PLENTY, compactness
 from .evidence import BAR, HINT
-from .labelling import tidied
 from .merging import Survey, survey
 from .recipe import Recipe
 from .rows import Sample
@@ -57,12 +56,6 @@ class Sightings:
 
 # %% ../../nbs/valleys/08_search.ipynb #4770ee09
 _UNEVEN_UNITS = 3  # the ratio of two columns' spreads from which scaling is worth a try
-_TIDYING_ROUNDS = 6
-
-
-def _promise(sighting: Sighting) -> tuple[int, float]:
-    k = sighting.found.most_groups
-    return k, sighting.found.evidence.get(k + 1, 0.0)
 
 
 def search(sample: Sample, rng: np.random.Generator, recipe: Recipe) -> Sightings:
@@ -78,9 +71,4 @@ def search(sample: Sample, rng: np.random.Generator, recipe: Recipe) -> Sighting
     view, found = max(reversed(each), key=lambda sighting: sighting.found.most_groups)
     if recipe.whitening and (white := whitened(view, found.labels(found.most_groups), sample.steps, rng)):
         each.append(sight(white))
-
-    view, found = max(each, key=_promise)
-    if recipe.tidying and found.evidence.get(k := found.most_groups + 1, 0) > NOISE / 4:
-        labels, _ = tidied(view, found.labels(k), sample.steps, _TIDYING_ROUNDS)
-        found.descend(labels.astype(np.int32), promise=HINT)
     return Sightings(each)
