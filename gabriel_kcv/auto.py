@@ -15,7 +15,7 @@ import numpy as np
 from .engine.means import nearest
 from .results import Floats, Ints, Verdict
 from .valleys.choice import replay
-from .valleys.evidence import BAR, CERTAIN
+from .valleys.evidence import BAR, CERTAIN, bar
 from .valleys.labelling import labeller
 from .valleys.recipe import Recipe
 from .valleys.rows import Sample, sample_of
@@ -97,7 +97,10 @@ def _curve_notes(curve: Floats, k: int, rows: int) -> list[str]:
     if finest > k:
         return [f"There is finer structure too: {finest} groups also have clear borders."]
     if k > 1:
-        return []
+        faint = f"One of the borders among the {k} groups is faint, with {curve[k - 1]:.1f} nats; look at the support."
+        return [faint] * bool(curve[k - 1] < bar(k))
     doubt = f"With {rows} rows, only very clear groups can show." if rows < _FEW_ROWS else ""
-    overlap = 'Groups with no valley between them count as one; to divide such data all the same, try method="gabriel".'
+    overlap = (
+        'Groups with no valley between them count as one; to divide such data all the same, try method="silhouette".'
+    )
     return [f"No split has enough evidence. {doubt or overlap}"]

@@ -229,6 +229,8 @@ def select(
     name, options = DEFAULT_METHOD if method is None else method, _method_options(option or [])
     look_up(name, options)
     _check_outputs(file, labels, report)
+    if report is not None and Path(report).suffix.lower() not in ("", ".html", ".htm"):
+        raise ValueError(f"The report is an HTML page, and {report} names another format; end it in .html.")
     if labels is not None:
         check_labels_name(labels)
     frame, matrix = (reading or FileOptions()).load(file)

@@ -94,7 +94,7 @@ def _attempt(task: tuple[str, dict[str, Any]], matrix: Matrix) -> Selection | st
     try:
         return select_k(matrix, method, **settings)
     except ValueError as error:
-        return str(error)
+        return str(error).replace('use method="wold", method="auto" or missing=', "use missing=")
 
 # %% ../nbs/10_comparison.ipynb #7fcf5017
 def _checked_names(methods: str | Iterable[str], options: Mapping[str, Mapping[str, Any]]) -> list[str]:

@@ -18,6 +18,7 @@ import numpy as np
 from .arguments import RandomState, check_count, generator
 from .core import lowest
 from gabriel_kcv.doubts import (
+    code_notes,
     edge_notes,
     flatness_notes,
     lone_row_notes,
@@ -79,7 +80,8 @@ def look_up(method: str, options: Mapping[str, Any]) -> Callable[..., Verdict]:
     if options:
         known = [p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY]
         if unknown := sorted(set(options) - set(known)):
-            raise ValueError(f"{method} has no option {unknown[0]!r}; its options are: {', '.join(known) or 'none'}.")
+            remedy = f"its options are: {', '.join(known)}" if known else "it takes only the arguments of select_k"
+            raise ValueError(f"{method} has no option {unknown[0]!r}; {remedy}.")
     return function
 
 # %% ../nbs/06_selection.ipynb #6e8363da
@@ -227,6 +229,7 @@ def select_k(
     notes += [*told, *verdict.notes, *edge_notes(verdict, distinct, top, traits.smallest_k)]
     notes += [] if verdict.strays is None else set_aside_notes(rows[verdict.strays])
     notes += lone_row_notes(labels, centers, matrix.columns) or stray
+    notes += code_notes(values, matrix.columns)
     notes += flatness_notes(verdict) if traits.cross_validated else []
     notes += units_notes(intake.spreads, matrix.columns) if scale is None and not (stray or traits.adaptive) else []
     return Selection(

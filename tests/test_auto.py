@@ -105,3 +105,21 @@ def test_support_shows_both_answers_for_iris_and_one_for_clear_groups(rng):
 def test_a_rare_group_among_many_is_not_set_aside(rng):
     X, truth = around(100 * rng.normal(size=(21, 5)), [995] * 20 + [100], rng)
     assert same_groups(select_k(X).labels, truth)
+
+
+@pytest.mark.parametrize("values", [(0, 0.05, 0.1, 0.2), (12, 24, 36, 60), (1, 2, 5, 10)])
+def test_a_column_with_uneven_steps_makes_no_groups(rng, values):
+    extra = rng.choice(values, 600)
+    assert select_k(np.c_[rng.normal(size=(600, 3)), extra]).k == 1
+    assert select_k(np.c_[apart([200] * 3, 3, 8, rng)[0], extra]).k == 3
+
+
+def test_a_code_for_no_answer_is_pointed_out(rng):
+    ratings = rng.integers(1, 6, (300, 8))
+    assert not noted(select_k(ratings), "no answer")
+    assert noted(select_k(np.where(rng.random(ratings.shape) < 0.03, 99, ratings)), "holds 99")
+
+
+def test_a_forced_k_claims_no_confidence(rng):
+    result = select_k(apart([100] * 3, 4, 8, rng)[0], k_min=5, k_max=5)
+    assert noted(result, "points to k = 3") and not noted(result, "raise k_max") and "Chosen in" not in str(result)

@@ -118,6 +118,7 @@ def test_a_mistake_gets_one_line_and_status_2(command, arguments, words):
         ("select data.csv --report data.csv", "replace the input"),
         ("select data.csv --labels absent/out.csv", "does not exist"),
         ("select data.csv --report .", "folder"),
+        ("select data.csv --report out.pdf", "end it in .html"),
         ("select data.csv --labels out.pdf", ".xlsx"),
         ("select data.csv --labels=-", "name of a file"),
         ("select data.csv --labels out.csv --report ./out.csv", "same file"),

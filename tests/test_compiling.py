@@ -44,7 +44,7 @@ def make_read_only(folder):
     folder.chmod(0o555)
 
 
-COMPILING = "gabriel_kcv: compiling the k-means engine; later runs start at once.\n"
+COMPILING = "gabriel_kcv: compiling the k-means engine; each part is compiled only once.\n"
 
 
 def test_a_read_only_install_compiles_once_and_says_so(engine, tmp_path):

@@ -83,7 +83,9 @@ class _Announcer(event.Listener):
         if not self.announced and _in_package(event.data["dispatcher"].py_func):
             self.announced = True
             outlook = (
-                "to keep it, set NUMBA_CACHE_DIR to a writable folder" if _uncached else "later runs start at once"
+                "to keep it, set NUMBA_CACHE_DIR to a writable folder"
+                if _uncached
+                else "each part is compiled only once"
             )
             print(f"gabriel_kcv: compiling the k-means engine; {outlook}.", file=sys.stderr, flush=True)
 

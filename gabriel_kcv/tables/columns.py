@@ -180,7 +180,8 @@ def _choose(columns: list[_Column]) -> list[_Column]:
     counts = Counter(column.holds for column in columns)
     usable = {NUMBERS, YES_OR_NO} if counts[YES_OR_NO] > counts[NUMBERS] else {NUMBERS}
     chosen = [column for column in columns if column.holds in usable]
-    chosen = chosen or [column for column in columns if column.cells.dtype != object and column.holds != EMPTY]
+    if not chosen and counts[CATEGORIES] < 2:  # in a table of categories, a lone number is the row's ID
+        chosen = [column for column in columns if column.cells.dtype != object and column.holds != EMPTY]
     if not chosen:
         found = "; ".join(f"{quoted(column.name)} holds {column.holds}" for column in columns[:3])
         raise ValueError(
@@ -205,6 +206,9 @@ def _notes(columns: list[_Column], chosen: list[_Column], asked: bool) -> list[s
     if yes_no := [column.name for column in chosen if column.holds == YES_OR_NO]:
         notes.append(f"Counted yes as 1 and no as 0 in {named(yes_no)}.")
     if not asked:
+        if doubtful := [c for c in chosen if c.holds not in (NUMBERS, YES_OR_NO, CONSTANT)]:
+            names = named([column.name for column in doubtful])
+            notes.append(f"Used {names}, which may hold {doubtful[0].holds}, since no other column has numbers.")
         labels = [c.name for c in chosen if words_of(c.name) in (["class"], ["label"], ["target"], ["group"])]
         notes += [f"Used {named(labels)} as a measurement; use --drop if it holds known groups."] * bool(labels)
     return notes + [column.note for column in chosen if column.note]

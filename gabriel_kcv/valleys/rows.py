@@ -15,6 +15,7 @@ from .merging import smallest_group
 
 # %% ../../nbs/valleys/04_rows.ipynb #f6a122c2
 _PROFILE_ROWS = 1000
+_FEW_VALUES, _UNEVEN = 10, 4
 
 
 def _step(ordered: Floats, spread: float) -> float:
@@ -24,6 +25,8 @@ def _step(ordered: Floats, spread: float) -> float:
     gaps, weights = np.diff(values), np.minimum(counts[1:], counts[:-1])  # a rare in-between value splits no step
     order = np.argsort(gaps)
     usual = gaps[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
+    if len(values) <= _FEW_VALUES:  # steps may be uneven, as in 12, 24, 36 and 60 months
+        usual = gaps[(gaps <= _UNEVEN * usual) & (weights >= len(ordered) / 50)].max(initial=usual)
     spike = counts.max() - np.sort(counts)[-3:][0]  # over the third commonest value, since both ends may have one
     return float(max(usual, 2 * spread * spike / len(ordered)))
 

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..intake import listed
 from ..results import Selection
 
 # %% ../../nbs/views/03_text.ipynb #2acb3c62
@@ -71,13 +72,16 @@ def certainty(result: Selection) -> str:
     """How sure the answer is, in a sentence."""
     if result.support is None:
         return "This method has no random folds to repeat, so judge the answer by its curve."
+    if len(result.ks) == 1:
+        return "There was no other k to choose."
     if not repeated(result):
         return "This is a single run; n_repeats=10 shows how often other random draws agree."
     votes = dict(zip(result.ks.tolist(), np.rint(result.support * result.n_repeats).astype(int).tolist(), strict=True))
     own = votes.pop(result.k, 0)
     rivals = [f"k = {k} in {n}" for k, n in sorted(votes.items(), key=lambda vote: -vote[1]) if n]
     sentence = f"Chosen in {own} of {result.n_repeats} {tries(result)}"
-    return f"{sentence}; {', '.join(rivals)}." if rivals else f"{sentence}."
+    rule = " The answer is where the evidence ends, not where it peaks." * (result.method == "auto" and result.k > 1)
+    return f"{'; '.join([sentence, ', '.join(rivals)] if rivals else [sentence])}.{rule}"
 
 # %% ../../nbs/views/03_text.ipynb #f73ef440
 def sizes_sentence(result: Selection) -> str:
@@ -110,6 +114,7 @@ def as_text(result: Selection) -> str:
     headings, *rows = aligned(evidence(result))
     rows = [f"{row}  <- chosen" if k == result.k else row for k, row in zip(result.ks, rows, strict=True)]
     lines = [headline(result), certainty(result), "", headings, *rows, "", sizes_sentence(result)]
+    lines.append(printable(f"Columns used: {listed(result.columns)}."))
     if result.notes:
         lines += ["", "Notes", *(f"  - {printable(note)}" for note in result.notes)]
     return "\n".join(lines)

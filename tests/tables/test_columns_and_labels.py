@@ -167,3 +167,10 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(source, monke
     with pytest.raises(KeyboardInterrupt):
         write.write_labels(np.eye(2), [0, 1], source)
     assert (list(source.parent.iterdir()), source.read_text()) == ([source], FILE)
+
+
+def test_row_numbers_are_never_clustered_in_silence():
+    frame = pd.DataFrame({"Respondent": range(1, 61), "Q1": ["Agree", "Neutral", "Disagree"] * 20})
+    assert any(note.startswith("Used 'Respondent', which may hold") for note in prepare(frame).notes)
+    with pytest.raises(ValueError, match="ask for categories with --columns"):
+        prepare(frame.assign(Q2=frame["Q1"]))
