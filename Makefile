@@ -37,7 +37,7 @@ $(BIN)/python:
 extras_lab := [lab]
 extras_docs := [docs]
 extras_speed := [speed]
-extras_dev := [dev,lab,parquet,dask,docs]
+extras_dev := [dev,lab,parquet,dask,docs,speed]
 .venv/.%: settings.ini setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.$(extras_$*)'
 	touch $@
