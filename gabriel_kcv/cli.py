@@ -97,7 +97,7 @@ class FileOptions:
 
     def load(self, file: str) -> "tuple[pd.DataFrame, Matrix]":
         """The user's rows, and the numbers to cluster."""
-        from gabriel_kcv.tables.columns import prepare
+        from gabriel_kcv.tables.matrix import as_matrix
         from gabriel_kcv.tables.read import read_table
         from gabriel_kcv.views.terminal import interruptibly, progress
 
@@ -109,7 +109,7 @@ class FileOptions:
         with progress("Reading the table"):
             frame = interruptibly(lambda: read_table(file, **layout))
             names = list(frame.columns)
-            return frame, prepare(frame, _split(self.columns, names), _split(self.drop, names))
+            return frame, as_matrix(frame, _split(self.columns, names), _split(self.drop, names))
 
 # %% ../nbs/08_cli.ipynb #5a92222b
 @Parameter(name="*", group=_SEARCH)

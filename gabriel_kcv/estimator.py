@@ -21,8 +21,9 @@ from .engine.compiling import frozen
 from .engine.means import cluster_means
 from .results import Floats, Ints
 from .selection import DEFAULT_METHOD, METHODS, select_k
+from .tables.arrays import is_table
 from .tables.frames import as_frame, distinct_names
-from .tables.matrix import as_matrix, is_table
+from .tables.matrix import as_matrix
 
 # %% ../nbs/07_estimator.ipynb #8c0d5bd1
 _GAP_MARK = 1e-6  # keeps a filled cell apart from an observed cell of the same value, and moves no other distance

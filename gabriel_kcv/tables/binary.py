@@ -20,12 +20,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .arrays import check_shape, check_size, default_names
 from .blocks import LONG
 from .cells import kind_of
 from .delimited import Row
-from .matrix import check_shape, check_size, default_names
-from .numbers import named, quoted
 from .sources import ZIP
+from .wording import named, quoted
 
 # %% ../../nbs/tables/09_binary.ipynb #65edf6f4
 @contextmanager

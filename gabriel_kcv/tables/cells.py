@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Cells', 'MISSING', 'YES_NO', 'clean', 'Number', 'read_number', 'kind_of', 'NumberColumn', 'few_strays',
-           'number_column', 'decimal_mark']
+           'number_column', 'decimal_mark', 'Spelling']
 
 # %% ../../nbs/tables/03_cells.ipynb #a0954293
 import datetime
@@ -23,6 +23,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..results import Floats
+from .scales import labelled_numbers
+from .vectors import is_bracketed
 
 # %% ../../nbs/tables/03_cells.ipynb #123402c0
 Cells: TypeAlias = Sequence[Any] | NDArray[Any]
@@ -114,9 +116,14 @@ def read_number(text: str) -> Number | None:
     return Number(point, comma, match["currency"] or match["sign"] or "", match["unit"] or "")
 
 # %% ../../nbs/tables/03_cells.ipynb #4b74f772
-@lru_cache(maxsize=1 << 14, typed=True)
 def kind_of(cell: Any) -> str:
-    """One of "missing", "number", "yes/no", "date" and "word", or "number of" and a unit."""
+    """One of "missing", "number", "yes/no", "date", "vector" and "word", or "number of" and a unit."""
+    is_long = isinstance(cell, str) and len(cell) > 200  # the cache would keep it alive
+    return _kind_of.__wrapped__(cell) if is_long else _kind_of(cell)
+
+
+@lru_cache(maxsize=1 << 14, typed=True)
+def _kind_of(cell: Any) -> str:
     if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
         return "date"
     text = clean(cell)
@@ -127,6 +134,8 @@ def kind_of(cell: Any) -> str:
         return "yes/no"
     if number := read_number(text):
         return f"number of {number.unit}" if number.unit else "number"
+    if is_bracketed(text):
+        return "vector"
     return "date" if len(text) < 64 and _DATE.fullmatch(lowered) else "word"
 
 # %% ../../nbs/tables/03_cells.ipynb #6a11696c
@@ -137,6 +146,8 @@ class NumberColumn:
     readings: dict[str, Floats]  # for each decimal mark; NaN where a cell is missing or makes no sense
     filled: NDArray[np.bool_]
     signs: list[str] = field(default_factory=list)  # each currency, percent sign or unit; "" for bare numbers
+    unit: str = ""
+    labelled: dict[str, float] = field(default_factory=dict)  # such as "1 - awful"
 
     def votes(self, mark: str) -> int:
         """How many cells make sense with this decimal mark alone."""
@@ -208,7 +219,15 @@ def _plain_blocks(cells: Cells) -> tuple[Floats, NDArray[np.bool_], NDArray[np.i
 
 def _could_be_numbers(cells: Cells) -> bool:
     glimpse = Counter(kind_of(cell).split()[0] for cell in cells[:: len(cells) // 200 + 1])
-    return glimpse.total() - glimpse["missing"] <= 20 * (glimpse["number"] + 1)
+    few_texts = len(set(cells[:2000])) <= 20  # as in a scale whose every point has a label
+    return few_texts or glimpse.total() - glimpse["missing"] <= 20 * (glimpse["number"] + 1)
+
+
+def _labelled(known: dict[Any, Number | str], plain: Floats) -> dict[str, float]:
+    """The labelled points among the different cells of a column, whose other cells have the values `plain`."""
+    bare = {cell: read.with_point for cell, read in known.items() if isinstance(read, Number) and not read.unit}
+    texts = {clean(cell) for cell, read in known.items() if read != "" and cell not in bare}
+    return labelled_numbers(sorted(texts), {*bare.values(), *np.unique(plain).tolist()}) if 0 < len(texts) <= 20 else {}
 
 # %% ../../nbs/tables/03_cells.ipynb #fbdb3a9a
 def number_column(cells: Cells) -> NumberColumn | None:
@@ -220,6 +239,8 @@ def number_column(cells: Cells) -> NumberColumn | None:
         return None
     rest = [cells[at] for at in left.tolist()]
     known = {cell: _read_cell(cell) for cell in set(rest)}
+    if labelled := _labelled(known, readings[0, filled]):
+        known = {cell: _read_cell(labelled.get(clean(cell), cell)) for cell in known}
     read = [known[cell] for cell in rest]
     plain = int(filled.sum())
     units = Counter({"": plain})
@@ -234,7 +255,7 @@ def number_column(cells: Cells) -> NumberColumn | None:
         return None
     readings[:, list(numbers)] = np.array([number[:2] for number in numbers.values()]).T
     signs = sorted({number.sign or number.unit for number in numbers.values()} | ({""} if plain else set()))
-    return NumberColumn({".": readings[0], ",": readings[1]}, filled, signs if any(signs) else [])
+    return NumberColumn({".": readings[0], ",": readings[1]}, filled, signs if any(signs) else [], unit, labelled)
 
 # %% ../../nbs/tables/03_cells.ipynb #f7a36330
 def decimal_mark(column: NumberColumn, table_marks: set[str], separator: str | None, example: str) -> tuple[str, bool]:
@@ -257,3 +278,19 @@ def decimal_mark(column: NumberColumn, table_marks: set[str], separator: str | N
         f"{example!r} could be {column.readings['.'][doubtful][0]:.12g} or {column.readings[','][doubtful][0]:.12g}; "
         "set --decimal to '.' or ',' to say which is the decimal mark."
     )
+
+# %% ../../nbs/tables/03_cells.ipynb #76bbeb2e
+@dataclass(frozen=True)
+class Spelling:
+    """How the numbers of a column are written."""
+
+    mark: str = "."
+    unit: str = ""
+    labelled: dict[str, float] = field(default_factory=dict)
+
+    def read(self, cell: Any) -> float:
+        """The number in a cell, or NaN."""
+        number = _read_cell(self.labelled.get(clean(cell), cell))
+        if not isinstance(number, Number) or (isinstance(cell, str) and number.unit != self.unit):
+            return np.nan
+        return number.with_point if self.mark == "." else number.with_comma

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from .matrix import as_matrix, check_size, is_table
+from .arrays import array_source, as_floats, check_size, default_names, is_table
 
 # %% ../../nbs/tables/02_frames.ipynb #263bb6cf
 def distinct_names(labels: Iterable[Any]) -> list[str]:
@@ -51,8 +51,8 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if not is_table(data):
-        matrix = as_matrix(data)
-        return pd.DataFrame(matrix.values, columns=matrix.columns, copy=False)
+        values = as_floats(array_source(data))
+        return pd.DataFrame(values, columns=default_names(values.shape[1]), copy=False)
     library = type(data).__module__.partition(".")[0]
     if library == "polars":
         return _from_polars(data)

@@ -18,10 +18,10 @@ import numpy as np
 import pandas as pd
 
 from ..results import Ints
+from .arrays import check_size
 from .cells import MISSING, Cells, clean, number_column
 from .delimited import SPACES, WIDE_SPACES, Row, find_separator, named_separator, split_rows
 from .layout import Layout, body_rows, find_layout
-from .matrix import check_size
 from .numbers import is_code
 
 # %% ../../nbs/tables/10_grid.ipynb #5174d130
@@ -87,7 +87,7 @@ def _plain_columns(columns: list[Cells], decimal: str | None) -> tuple[list[int]
     bare = {
         at: column
         for at, cells in enumerate(columns)
-        if not is_code(cells) and (column := number_column(cells)) and not column.signs
+        if not is_code(cells) and (column := number_column(cells)) and not (column.signs or column.labelled)
     }
     shown = {mark for column in bare.values() if (mark := column.shown_mark())}
     mark = decimal or (shown.pop() if len(shown) == 1 else None)

@@ -16,8 +16,8 @@ import numpy as np
 
 from .cells import clean, kind_of, read_number
 from .delimited import Row
-from .numbers import listing, quoted
 from .totals import is_total_label
+from .wording import listing, quoted
 
 # %% ../../nbs/tables/08_layout.ipynb #6b994406
 def is_blank(row: Row) -> bool:

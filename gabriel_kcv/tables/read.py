@@ -14,16 +14,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .arrays import check_size, default_names
 from .binary import read_npy, read_parquet, read_workbook
 from .cells import MISSING, Cells, clean, kind_of
 from .delimited import Row
 from .frames import Reading, attach, distinct_names
 from .grid import Grid, grid_of_rows, grid_of_text
 from .layout import describe
-from .matrix import check_size, default_names
-from .numbers import convert_numbers, is_code, quoted
+from .numbers import convert_numbers, is_code
 from .sources import NPY, OLD_EXCEL, PARQUET, ZIP, Source, path_of, read_bytes, to_utf8, unpack
 from .totals import find_totals, is_total_label
+from .wording import quoted
 
 # %% ../../nbs/tables/11_read.ipynb #e8221565
 def _is_text(cells: Cells) -> bool:
@@ -83,7 +84,8 @@ def _convert(grid: Grid, decimal: str | None) -> tuple[dict[int, Any], list[str]
     def where(position: int) -> str:
         return f"row {position + 1} ({'sheet row' if grid.unit == 'row' else grid.unit} {grid.lines[position]})"
 
-    values, notes = convert_numbers(_names(grid), grid.columns, where, decimal, grid.separator, grid.marks)
+    converted, notes = convert_numbers(_names(grid), grid.columns, where, decimal, grid.separator, grid.marks)
+    values = {at: column.values for at, column in converted.items()}
     return values | {at: cells for at, cells in enumerate(grid.columns) if _is_converted(cells)}, notes
 
 # %% ../../nbs/tables/11_read.ipynb #3470cddb

@@ -24,7 +24,6 @@ from ..engine.kmeans import best_fit
 from ..engine.parallel import watching
 from ..results import Floats, Ints, Selection
 from ..selection import select_k
-from ..tables.columns import prepare
 from ..tables.frames import as_frame, distinct_names
 from ..tables.matrix import Matrix, as_matrix
 from ..tables.read import read_table
@@ -228,7 +227,7 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
             try:
                 self._default = as_matrix(data)
             finally:  # when no column suits, the user can still tick some
-                self._picker = ColumnPicker(self._changed, names, self._default.columns if self._default else [])
+                self._picker = ColumnPicker(self._changed, names, self._default.coding.used if self._default else [])
                 self._choices.children = (self._picker, self._settings, self._find)
                 _show(self._find, self._frame.size > _INSTANT_CELLS)
         if self._default:
@@ -248,7 +247,9 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         ticked = self._picker.ticked
         if not ticked:
             raise ValueError("No column is ticked; tick at least one.")
-        return self._default if self._default and ticked == self._default.columns else prepare(self._frame, ticked)
+        if self._default and ticked == self._default.coding.used:
+            return self._default
+        return as_matrix(self._frame, ticked)
 
     def _search(self) -> None:
         self._forget()

@@ -15,7 +15,6 @@ from scipy import sparse
 
 from gabriel_kcv import read_table, select_k
 from gabriel_kcv.tables import write
-from gabriel_kcv.tables.columns import prepare
 from gabriel_kcv.tables.matrix import as_matrix
 
 rng = np.random.default_rng(0)
@@ -71,22 +70,22 @@ def test_each_column_is_used_or_named_in_a_note(table, name):
 
 def test_asking_overrides_every_decision():
     frame = pd.DataFrame(LEFT_OUT | MEASURED)
-    matrix = prepare(frame, columns=["n", "padded", "member", "colour", "when", "site", "X"], drop=["site"])
+    matrix = as_matrix(frame, columns=["n", "padded", "member", "colour", "when", "site", "X"], drop=["site"])
     assert matrix.columns == ["n", "padded", "member", "colour=red", "when", "x"]
     first = frame.iloc[0]
     assert matrix.values[0].tolist() == [0, int(first.padded), first.member, first.colour == "red", 19723, first.x]
-    assert prepare(frame, columns=[f"{len(LEFT_OUT) + 1}-{len(LEFT_OUT) + 2}"]).columns == ["x", "y"]
+    assert as_matrix(frame, columns=[f"{len(LEFT_OUT) + 1}-{len(LEFT_OUT) + 2}"]).columns == ["x", "y"]
 
 
 def test_a_table_of_yes_and_no():
     frame = pd.DataFrame({"sex": list("FMFM"), "a": ["Yes", "no", "?", "YES"], "b": [True, False, None, False]})
-    np.testing.assert_array_equal(prepare(frame).values, [[1, 1], [0, 0], [np.nan, np.nan], [1, 0]])
+    np.testing.assert_array_equal(as_matrix(frame).values, [[1, 1], [0, 0], [np.nan, np.nan], [1, 0]])
 
 
 def test_the_callers_frame_is_not_changed():
     frame = pd.DataFrame({"a": ["1,5", "?", "2,5"], "b": pd.array([4, None, 9], "Int64"), 3: [[1], [2], [3]]})
     before = frame.copy()
-    np.testing.assert_array_equal(prepare(frame).values, [[1.5, 4], [np.nan, np.nan], [2.5, 9]])
+    np.testing.assert_array_equal(as_matrix(frame).values, [[1.5, 4], [np.nan, np.nan], [2.5, 9]])
     pd.testing.assert_frame_equal(frame, before)
     assert not frame.attrs
 
@@ -170,7 +169,7 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(source, monke
 
 
 def test_row_numbers_are_never_clustered_in_silence():
-    frame = pd.DataFrame({"Respondent": range(1, 61), "Q1": ["Agree", "Neutral", "Disagree"] * 20})
-    assert any(note.startswith("Used 'Respondent', which may hold") for note in prepare(frame).notes)
+    frame = pd.DataFrame({"Respondent": range(1, 61), "Q1": ["red", "green", "blue"] * 20})
+    assert any(note.startswith("Used 'Respondent', which may hold") for note in as_matrix(frame).notes)
     with pytest.raises(ValueError, match="ask for categories with --columns"):
-        prepare(frame.assign(Q2=frame["Q1"]))
+        as_matrix(frame.assign(Q2=frame["Q1"]))

@@ -12,7 +12,6 @@ import pytest
 from gabriel_kcv import read_table
 from gabriel_kcv.tables import binary, blocks
 from gabriel_kcv.tables.blocks import LONG
-from gabriel_kcv.tables.columns import prepare
 from gabriel_kcv.tables.matrix import as_matrix
 from gabriel_kcv.tables.write import labels_bytes
 
@@ -112,7 +111,7 @@ def untidy(monkeypatch):
 
 @pytest.mark.parametrize("columns", [None, ["height", "town", "seen", "member"]])
 def test_a_mapped_parquet_file_gives_what_a_loaded_one_does(untidy, columns):
-    mapped, loaded = prepare(read_table(untidy.to_parquet()), columns), prepare(untidy, columns)
+    mapped, loaded = as_matrix(read_table(untidy.to_parquet()), columns), as_matrix(untidy, columns)
     assert (mapped.columns, mapped.notes) == (loaded.columns, loaded.notes)
     assert mapped.columns == (["height", "town=Århus", *columns[2:]] if columns else list(untidy)[:4])
     assert np.array_equal(mapped.values, loaded.values, equal_nan=True)

@@ -11,7 +11,7 @@ import pytest
 
 from gabriel_kcv import read_table, select_k
 from gabriel_kcv.tables import grid, sources
-from gabriel_kcv.tables.columns import prepare
+from gabriel_kcv.tables.matrix import as_matrix
 
 ROWS = [[1.5, 20], [2.5, 35], [4, 10], [0.5, 70]]
 BODY = "1.5,20\n2.5,35\n4,10\n0.5,70\n"
@@ -148,7 +148,7 @@ def test_sources(tmp_path, monkeypatch):
 
 def test_npy_stays_on_disk(tmp_path):
     np.save(tmp_path / "x.npy", np.random.default_rng(0).normal(size=(50, 3)))
-    base = prepare(read_table(tmp_path / "x.npy")).values
+    base = as_matrix(read_table(tmp_path / "x.npy")).values
     while isinstance(base.base, np.ndarray):
         base = base.base
     assert isinstance(base, np.memmap)
@@ -176,15 +176,15 @@ def test_the_frame_is_an_ordinary_frame():
 
 
 def test_the_papers_files(paper_data):
-    votes = prepare(read_table(paper_data / "Voting.txt"))
+    votes = as_matrix(read_table(paper_data / "Voting.txt"))
     assert votes.values.shape == (435, 16)
     assert select_k(votes, "gabriel", missing="drop").k == 2
-    cancer = prepare(read_table(paper_data / "Breast cancer.txt"), drop=[11])
+    cancer = as_matrix(read_table(paper_data / "Breast cancer.txt"), drop=[11])
     assert cancer.columns == [f"column_{at}" for at in range(2, 11)]
     assert select_k(cancer, "gabriel", missing="drop").k in (2, 3)
     tumours = read_table(paper_data / "promeroy.txt", transpose=True)
-    assert tumours.shape == prepare(tumours).values.shape == (42, 1379)
-    assert prepare(read_table(paper_data / "yeast3000.txt")).values.shape == (2945, 15)
+    assert tumours.shape == as_matrix(tumours).values.shape == (42, 1379)
+    assert as_matrix(read_table(paper_data / "yeast3000.txt")).values.shape == (2945, 15)
 
 
 def test_a_large_untidy_file_keeps_to_the_shortcut(monkeypatch):

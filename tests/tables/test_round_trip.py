@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gabriel_kcv.tables import grid
-from gabriel_kcv.tables.columns import prepare
+from gabriel_kcv.tables.matrix import as_matrix
 from gabriel_kcv.tables.read import read_table
 from gabriel_kcv.tables.write import labels_bytes
 
@@ -113,7 +113,7 @@ def text_file(X, form, arrange=list):
 
 
 def assert_reads_as(data, X, form, **options):
-    matrix = prepare(read_table(data, **options))
+    matrix = as_matrix(read_table(data, **options))
     np.testing.assert_allclose(matrix.values, X, rtol=1e-14)
     if form.header:
         assert matrix.columns == NAMES[: form.width]
@@ -187,7 +187,7 @@ def read_or_refuse(data, **options):
     """A table that can be written out again, or a refusal of ours in one line; anything else fails the test."""
     try:
         frame = read_table(data, **options)
-        matrix = prepare(frame)
+        matrix = as_matrix(frame)
     except ValueError as refusal:
         assert type(refusal) is ValueError
         assert "; " in str(refusal) and "\n" not in str(refusal) and str(refusal)[-1] in ".?"
