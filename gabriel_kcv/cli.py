@@ -9,6 +9,7 @@ __all__ = ['app', 'FileOptions', 'SearchOptions', 'select', 'compare', 'demo', '
 import io
 import json
 import os
+import signal
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -212,7 +213,7 @@ def select(
     """Find the number of clusters in a table, and label its rows.
 
     Args:
-        file: CSV, TSV, space-separated text, Excel, Parquet or .npy, plain or gzipped; - for standard input.
+        file: CSV, TSV, other text, Excel, Parquet, ARFF, Stata or .npy, plain or gzipped; - for standard input.
         method: auto (the default), gabriel, gabriel_corrected, wold, gap, bic, calinski_harabasz, hartigan, jump,
             prediction_strength, stability, slope or silhouette.
         scheduler: Spread the work over the Dask cluster whose scheduler is at this address.
@@ -383,13 +384,26 @@ def run(arguments: Sequence[str]) -> int:
     return 0
 
 # %% ../nbs/08_cli.ipynb #fad58de7
+class _Terminated(KeyboardInterrupt):
+    """A request to stop from `kill`, a job scheduler or a closed terminal."""
+
+
+def _terminate(number: int, frame: Any) -> None:
+    raise _Terminated(number)
+
+
 def main() -> int:
     """The `gabriel-kcv` program."""
+    for name in ("SIGTERM", "SIGHUP"):  # by default they end the process before a half-written file is removed
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _terminate)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()
+    except _Terminated as request:
+        os._exit(128 + request.args[0])
     except KeyboardInterrupt:
         print("gabriel-kcv: interrupted.", file=sys.stderr, flush=True)
         os._exit(130)  # files have been tidied on the way here, and a normal exit would wait for the running fits

@@ -192,13 +192,17 @@ def test_a_pipe_an_ascii_terminal_and_no_slow_imports(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-@pytest.mark.parametrize("stuck", ["selection.select_k", "tables.write._write"])
-def test_ctrl_c_stops_the_program_and_leaves_no_file(stuck, tmp_path):
+@pytest.mark.parametrize(
+    ("stuck", "name"),
+    [("selection.select_k", "SIGINT"), *(("tables.write._write", name) for name in ("SIGINT", "SIGTERM", "SIGHUP"))],
+)
+def test_a_signal_stops_the_program_and_leaves_no_file(stuck, name, tmp_path):
     # The stand-in for a fit is one call that never returns to Python, as a kernel would be for a long while.
     wait = "hashlib.pbkdf2_hmac('sha1', b'', b'', 2**31 - 1)" if stuck == "selection.select_k" else "time.sleep(999)"
     program = f"""
 import hashlib, signal, time, gabriel_kcv.selection, gabriel_kcv.tables.write
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a test run in the background inherits SIG_IGN
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 gabriel_kcv.{stuck} = lambda *arguments, **options: (print("stuck", flush=True), {wait})
 {PROGRAM}"""
     arguments = [sys.executable, "-c", program, "select", "data.csv", "--method", "gabriel", "--labels", "out.csv"]
@@ -206,10 +210,11 @@ gabriel_kcv.{stuck} = lambda *arguments, **options: (print("stuck", flush=True),
         watchdog = threading.Timer(240, process.kill)
         watchdog.start()
         assert process.stdout.readline() == "stuck\n"
-        process.send_signal(signal.SIGINT)
+        process.send_signal(signal.Signals[name])
         errors = process.communicate()[1]
         watchdog.cancel()
-    assert process.returncode == 130 and errors.endswith("interrupted.\n") and "Traceback" not in errors
+    assert process.returncode == 128 + signal.Signals[name] and "Traceback" not in errors
+    assert errors.endswith("interrupted.\n") == (name == "SIGINT")
     assert [path.name for path in tmp_path.iterdir()] == ["data.csv"]
 
 
@@ -220,6 +225,7 @@ def test_standard_output_that_takes_no_more(monkeypatch, capsys, number, status,
 
     monkeypatch.setattr(cli, "run", refuse)
     monkeypatch.setattr(os, "_exit", sys.exit)
+    monkeypatch.setattr(signal, "signal", lambda number, handler: None)  # this process keeps its own handlers
     with pytest.raises(SystemExit) as ending:
         cli.main()
     errors = capsys.readouterr().err
