@@ -21,7 +21,7 @@ def unavailable():
 def paper_data(unavailable):
     """The folder that holds the paper's data files."""
     folder = os.environ.get("GABRIEL_KCV_DATA")
-    # Every file must be there, or a test would go on to download it.
+    # Every file must be there, or a test would fail for the lack of it.
     if not folder or not all(Path(folder, name).is_file() for name in FILES):
         unavailable("GABRIEL_KCV_DATA does not name a folder with the paper's data")
     return Path(folder)

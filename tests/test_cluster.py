@@ -16,7 +16,7 @@ from promises import planted
 
 from gabriel_kcv import compare, select_k
 from gabriel_kcv.cli import run
-from gabriel_kcv.engine.parallel import run_tasks
+from gabriel_kcv.engine.parallel import run_tasks, watching
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -110,12 +110,23 @@ def stamp_seen(task, data):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_each_worker_receives_the_data_once(client):
+def test_a_worker_keeps_its_copy_of_the_data_unless_dask_frees_it(client):
+    data = Stamped()
+    client.amm.stop()
+    try:
+        with parallel_config(backend="dask"):
+            seen = set(run_tasks(stamp_seen, range(40), data))
+    finally:
+        client.amm.start()
+    assert len(seen) == len(dict(seen)) == 2
+
+
+def test_the_data_leaves_the_caller_once_even_if_dask_frees_copies(client):
     few, many = Stamped(), Stamped()
     with parallel_config(backend="dask"):
         run_tasks(stamp_seen, range(2), few)
-        seen = set(run_tasks(stamp_seen, range(40), many))
-    assert len(seen) == len(dict(seen)) == 2
+        with watching(lambda done, total: client.amm.run_once()):
+            assert len(run_tasks(stamp_seen, range(40), many)) == 40
     assert many.departures == few.departures
 
 

@@ -1,5 +1,6 @@
 """The cache of compiled kernels, tried on a miniature package that has the real `compiling` module."""
 
+import ast
 import os
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import gabriel_kcv
+from gabriel_kcv.engine import compiling
 
 MODULES = {
     "constants": "STEP = 1\n",
@@ -29,12 +31,12 @@ def engine(tmp_path):
     folder.chmod(0o755)
 
 
-def run(engine):
+def run(engine, first=""):
     """A new process's value of `twice(10)`, and what it said on standard error."""
     site = engine.parents[1]
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {name: str(site.parent / "home") for name in ("HOME", "XDG_CACHE_HOME")}
-    command = [sys.executable, "-B", "-c", "from gabriel_kcv.engine.outer import twice; print(twice(10))"]
+    command = [sys.executable, "-B", "-c", first + "from gabriel_kcv.engine.outer import twice; print(twice(10))"]
     done = subprocess.run(command, cwd=site, env=environment, capture_output=True, text=True, check=True)
     return int(done.stdout), done.stderr
 
@@ -69,3 +71,67 @@ def test_a_change_in_an_imported_module_renews_the_kernel(engine):
     assert run(engine) == (16, COMPILING)
     (engine / "unrelated.py").touch()
     assert run(engine) == (16, "")
+
+
+def digest(module):
+    compiling._source.cache_clear()
+    compiling._digest.cache_clear()
+    return compiling._digest(module)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from gabriel_kcv.engine.inner import (\n    add,\n)",
+        "from gabriel_kcv.engine import (\n    constants,\n    inner,\n)",
+        "from . import inner",
+        "from ..engine.inner import add",
+        "import gabriel_kcv.engine.inner as inner",
+    ],
+)
+def test_the_digest_follows_every_form_of_import(engine, monkeypatch, statement):
+    monkeypatch.setattr(compiling, "__file__", str(engine / "compiling.py"))
+    (engine / "outer.py").write_text(statement)
+    before = digest(engine / "outer.py")
+    (engine / "inner.py").write_text("from .outer import twice")  # a circle, too
+    assert digest(engine / "outer.py") != before
+
+
+def test_a_change_to_any_engine_module_renews_the_kernels_that_use_it(tmp_path, monkeypatch):
+    package = tmp_path / "gabriel_kcv"
+    shutil.copytree(Path(gabriel_kcv.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(compiling, "__file__", str(package / "engine" / "compiling.py"))
+    modules = {path.stem: path for path in (package / "engine").glob("*.py")}
+    pairs = [
+        (user, node.module.rpartition(".")[2])
+        for user, path in modules.items()
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ImportFrom) and (node.level == 1 or node.module.startswith("gabriel_kcv.engine."))
+    ]
+    assert ("search", "partition") in pairs
+    for user, used in [*pairs, *zip(modules, modules, strict=True)]:
+        before = digest(modules[user])
+        with modules[used].open("a") as file:
+            file.write("CHANGED = 1\n")
+        assert digest(modules[user]) != before, (user, used)
+
+
+def blank_the_machine_code(data):
+    start = data.index(b"\x7fELF") if b"\x7fELF" in data else len(data) // 4
+    return data[:start] + bytes(512) + data[start + 512 :]
+
+
+@pytest.mark.parametrize(("files", "damage"), [("*.nbi", lambda data: data[:40]), ("*.nbc", blank_the_machine_code)])
+def test_a_damaged_cache_costs_one_compile(engine, files, damage):
+    run(engine)
+    (file,) = engine.rglob(files)
+    file.write_bytes(damage(file.read_bytes()))
+    assert run(engine) == (22, COMPILING)
+    assert run(engine) == (22, "")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
+def test_a_full_disk_costs_only_the_cache(engine):
+    assert run(engine, first="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)); ")[0] == 22
+    assert not list(engine.rglob("*.nbc"))
+    assert run(engine) == (22, COMPILING)

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pooch
 import pytest
+import requests
 
 from gabriel_kcv.studies import datasets, load_dataset
 
@@ -89,15 +90,26 @@ def test_the_command_line_reports_a_failed_download_in_one_line(host, monkeypatc
     assert "Traceback" not in done.stderr
 
 
-def test_the_users_folder_comes_first_and_is_never_written(host, monkeypatch, tmp_path):
+def test_the_users_folder_replaces_the_download_and_is_never_written(host, monkeypatch, tmp_path):
     folder = tmp_path / "mine"
-    folder.mkdir()
     monkeypatch.setenv("GABRIEL_KCV_DATA", str(folder))
-    assert datasets.fetch(NAME).parent == host.cache.resolve()
+    with pytest.raises(ValueError, match="mine', which is not a folder"):
+        datasets.fetch(NAME)
+    folder.mkdir()
+    with pytest.raises(ValueError, match=f"has no file '{NAME}'"):
+        datasets.fetch(NAME)
     assert not list(folder.iterdir())
     (folder / NAME).write_bytes(CONTENT)
     assert datasets.fetch(NAME) == folder / NAME
-    assert len(host.requests) == 1
+    assert not host.requests
+
+
+def test_a_download_does_not_wait_for_ever(host, monkeypatch):
+    timeouts, get = [], requests.get
+    monkeypatch.setattr(
+        requests, "get", lambda url, **options: timeouts.append(options.get("timeout")) or get(url, **options)
+    )
+    assert datasets.fetch(NAME).read_bytes() == CONTENT and timeouts[0] > 0
 
 
 @pytest.mark.parametrize(

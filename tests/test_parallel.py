@@ -59,8 +59,39 @@ def test_blas_gets_its_threads_back_when_calls_on_two_threads_overlap():
     assert blas_threads() == before
 
 
-def test_worker_processes_give_the_local_result():
+class PerThreadBlas(threading.local):
+    """A library whose limit holds only for the thread that set it, as threadpoolctl controls MKL."""
+
+    threads = 4
+
+    def __init__(self, internal_api, threading_layer):
+        self.internal_api, self.threading_layer = internal_api, threading_layer
+
+    def get_num_threads(self):
+        return self.threads
+
+    def set_num_threads(self, threads):
+        self.threads = threads
+
+
+@pytest.mark.parametrize("build", [("mkl", "intel"), ("openblas", "openmp")])
+def test_a_limit_for_each_thread_is_set_and_lifted_on_each(monkeypatch, build):
+    library = PerThreadBlas(*build)
+    monkeypatch.setattr(parallel, "_blas", lambda modules_loaded: [library])
+    with parallel.workers(2):
+        assert parallel.run_tasks(lambda _: library.threads, range(4)) == [1] * 4
+    second = parallel.single_threaded_blas()
+    with ThreadPoolExecutor(1) as other:
+        with parallel.single_threaded_blas():
+            other.submit(second.__enter__).result()
+        assert (library.threads, other.submit(library.get_num_threads).result()) == (4, 1)
+        other.submit(second.__exit__, None, None, None).result()
+        assert other.submit(library.get_num_threads).result() == 4
+
+
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_worker_processes_give_the_local_result(backend):
     X = planted()[0]
     local = select_k(X, "gabriel")
-    with parallel_config(backend="loky", n_jobs=2):
+    with parallel_config(backend=backend, n_jobs=2):
         assert (select_k(X, "gabriel").fold_scores == local.fold_scores).all()

@@ -7,30 +7,83 @@ __all__ = ['kernel', 'routine', 'inline', 'frozen', 'uniform']
 
 # %% ../../nbs/engine/01_compiling.ipynb #07f5769b
 import hashlib
+import pickle
 import re
 import sys
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
-from numba.core import event
+from numba.core import event, serialize
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numpy.typing import ArrayLike
 
 from ..results import Floats
 
 # %% ../../nbs/engine/01_compiling.ipynb #5de832c0
-_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]+) import ", re.MULTILINE)  # as nbdev writes the package's imports
+# nbdev makes most of the package's imports relative, but not those of several lines.
+_IMPORT = re.compile(r"^(?:from|import) (\.+|gabriel_kcv\b\.?)([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+
+
+@cache
+def _source(module: Path) -> str:
+    return module.read_text(encoding="utf-8")
+
+
+def _imported(module: Path) -> Iterator[Path]:
+    """The package's modules that this one imports at its top level."""
+    package = Path(__file__).parents[1]
+    for start, path, names in _IMPORT.findall(_source(module)):
+        place = (module.parents[len(start) - 1] if start[0] == "." else package).joinpath(*path.split("."))
+        places = [place / name for name in re.findall(r"\w+", names)] if place.is_dir() else [place]
+        yield from (file for place in places if (file := place.with_suffix(".py")).is_file())
 
 
 @cache
 def _digest(module: Path) -> str:
-    text = module.read_text(encoding="utf-8")
-    for dots, name in _RELATIVE_IMPORT.findall(text):
-        text += _digest(module.parents[len(dots) - 1].joinpath(*name.split(".")).with_suffix(".py"))
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
+    modules = [module]
+    for known in modules:  # the list grows as it is read
+        modules += [found for found in dict.fromkeys(_imported(known)) if found not in modules]
+    return hashlib.sha256("".join(map(_source, modules)).encode()).hexdigest()[:12]
+
+# %% ../../nbs/engine/01_compiling.ipynb #407a8452
+class _CheckedResults(CompileResultCacheImpl):
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        data = serialize.dumps(super().reduce(compiled))  # type: ignore[no-untyped-call]
+        return zlib.crc32(data), data
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        checksum, data = stored
+        if zlib.crc32(data) != checksum:
+            raise ValueError("The cached kernel is damaged.")
+        return super().rebuild(context, pickle.loads(data))  # type: ignore[no-untyped-call]
+
+
+class _ForgivingCache(FunctionCache):
+    _impl_class = _CheckedResults
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)  # type: ignore[no-untyped-call]
+        except Exception:  # a damaged pickle can raise anything
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)  # type: ignore[no-untyped-call]
+        except Exception:
+            self._forget()
+
+    def _forget(self) -> None:
+        """Empty the index, which may be damaged or name a file that was never written."""
+        with suppress(OSError):
+            self.flush()  # type: ignore[no-untyped-call]
 
 # %% ../../nbs/engine/01_compiling.ipynb #c953abc9
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -48,14 +101,16 @@ def _in_package(function: Callable[..., Any]) -> bool:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls."""
+    compiled = _compile(function)
     if not _in_package(function):
-        return _compile(function)
+        return compiled
     try:
         function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"  # numba names its files after this
-        return _compile(function, cache=True)
+        # This is where cache=True would put numba's own.
+        vars(compiled)["_cache"] = _ForgivingCache(function)  # type: ignore[no-untyped-call]
     except (RuntimeError, OSError):  # no folder is writable, or there is no source, so each process compiles for itself
         _uncached.append(function.__name__)
-        return _compile(function)
+    return compiled
 
 
 def routine(function: _Function) -> _Function:

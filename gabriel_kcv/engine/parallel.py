@@ -15,6 +15,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, lru_cache, partial
+from itertools import filterfalse
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -80,34 +81,51 @@ def _thread_count(n_jobs: int | None) -> int:
     return n_jobs if n_jobs > 0 else max(1, _cores() + 1 + n_jobs)
 
 # %% ../../nbs/engine/08_parallel.ipynb #66800f58
+def _is_per_thread(library: Any) -> bool:
+    return library.internal_api == "mkl" or getattr(library, "threading_layer", None) == "openmp"
+
+
 @lru_cache(maxsize=1)
-def _blas(modules_loaded: int) -> Any:
+def _blas(modules_loaded: int) -> list[Any]:
     """Looking for BLAS libraries takes milliseconds, and only an import can add one."""
-    return ThreadpoolController().select(user_api="blas")
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-def _let_go() -> None:
-    """threadpoolctl 3.8 heeds only the thread that last set a limit, and another of ours may have to lift it."""
+def _set_threads(counts: dict[Any, int]) -> None:
+    for library, count in counts.items():
+        library.set_num_threads(count)
+    # threadpoolctl 3.8 heeds only the thread that last set a limit, and another of ours may have to lift it.
     getattr(OpenBLASController, "clear_controlling_thread", lambda: None)()
 
 
+def _limit(libraries: Iterable[Any]) -> dict[Any, int]:
+    """Set them to one thread, and return the counts that this changed."""
+    before = {library: count for library in libraries if (count := library.get_num_threads() or 1) > 1}
+    _set_threads(dict.fromkeys(before, 1))
+    return before
+
+
 _blas_lock = threading.Lock()
-_blas_limits: list[Any] = []  # one entry for each call under way; the first restores the caller's setting
+# For each call under way: the libraries, and the process-wide counts that the first call changed.
+_blas_calls: list[tuple[list[Any], dict[Any, int]]] = []
 
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Hold BLAS at one thread until the last such block, on any thread, has ended."""
+    """Hold BLAS at one thread for this block; a process-wide limit stays until the last such block has ended."""
     with _blas_lock:
-        _blas_limits.append(None if _blas_limits else _blas(len(sys.modules)).limit(limits=1))
-        _let_go()
+        if _blas_calls:
+            libraries, shared = _blas_calls[0][0], {}
+        else:
+            libraries = _blas(len(sys.modules))
+            shared = _limit(filterfalse(_is_per_thread, libraries))
+        own = _limit(filter(_is_per_thread, libraries))
+        _blas_calls.append((libraries, shared))
     try:
         yield
     finally:
         with _blas_lock:
-            if (limit := _blas_limits.pop()) is not None:
-                limit.restore_original_limits()
-                _let_go()
+            _set_threads(own | _blas_calls.pop()[1])
 
 # %% ../../nbs/engine/08_parallel.ipynb #fbf90254
 _watcher: ContextVar[Callable[[int, int], None] | None] = ContextVar("watcher", default=None)

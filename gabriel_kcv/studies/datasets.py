@@ -50,8 +50,13 @@ def _download(name: str) -> Path:
 def fetch(name: str) -> Path:
     """The path of a checked copy of one of `FILES`."""
     folder = os.environ.get("GABRIEL_KCV_DATA")
-    if not folder or not (path := Path(folder).expanduser() / name).is_file():
+    if not folder:
         return _download(name)
+    if not (path := Path(folder).expanduser() / name).is_file():
+        fault = f"has no file {name!r}" if path.parent.is_dir() else "is not a folder"
+        raise ValueError(
+            f"GABRIEL_KCV_DATA is {folder!r}, which {fault}; correct that, or unset it to download the file."
+        )
     if hashlib.sha256(path.read_bytes()).hexdigest() != FILES[name][1]:
         raise ValueError(f"{path} is not the published file (its SHA-256 differs); replace it, or move it away.")
     return path
