@@ -16,7 +16,7 @@ from sklearn.datasets import load_iris
 from sklearn.mixture import GaussianMixture
 
 from gabriel_kcv import select_k
-from gabriel_kcv.criteria import bic, gap, prediction_strength, stability
+from gabriel_kcv.criteria import bic, gap, hartigan, prediction_strength, stability
 from gabriel_kcv.criteria.calinski_harabasz import calinski_harabasz
 from gabriel_kcv.criteria.jump import jump_roots
 from gabriel_kcv.criteria.shared import four_clusters
@@ -164,6 +164,16 @@ def test_bic_recovers_the_model_behind_the_data(model):
     assert result.k == 3 and f"model {model}" in result.notes[0]
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("angles", "step"), [([0, 0.7], 0), ([0, 1, 2.1], 0), ([0.5, 0.5, 0.5], 2.5)])
+def test_bic_finds_long_clusters_that_cross_or_lie_side_by_side(angles, step, seed):
+    rng, parts = np.random.default_rng(seed), []
+    for at, angle in enumerate(angles):
+        turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+        parts.append((rng.normal(size=(150, 2)) * [6, 0.3] + [0, at * step]) @ turn)
+    assert select_k(np.vstack(parts), "bic", k_max=6).k == len(angles)
+
+
 def test_bic_says_when_the_chosen_models_cannot_be_fitted():
     with pytest.raises(ValueError, match="cannot support VVV at any k"):
         select_k(planted(sizes=(5, 5))[0], "bic", models="VVV")
@@ -200,3 +210,16 @@ def test_resampling_methods_match_fpc(module, options, expected, monkeypatch):
 def test_prediction_strength_says_when_no_k_is_strong():
     result = select_k(np.random.default_rng(0).normal(size=(200, 10)), "prediction_strength", k_min=2)
     assert result.scores.max() < 0.8 and any("only the strongest" in note for note in result.notes)
+
+
+def test_a_rise_in_hartigans_statistic_is_no_drop(monkeypatch):
+    monkeypatch.setattr(hartigan, "hartigan_statistic", lambda W, rows: np.array([90.0, 50, 20, 15, 95]))
+    assert select_k(IRIS, "hartigan", k_max=5, rule="paper").k == 3  # the absolute difference is largest at 5
+
+
+@pytest.mark.parametrize(("gain", "k"), [(1.2, 1), (1.3, 2)])
+def test_the_gaps_standard_error_divides_by_the_number_of_references(monkeypatch, gain, k):
+    """References of ±1 give an error of √1.5 = 1.22; dividing by B − 1 would give 1.73."""
+    monkeypatch.setattr(gap, "log_within", lambda *_: np.array([0, -gain]))
+    monkeypatch.setattr(gap, "run_tasks", lambda *_: [[1, 1], [-1, -1]])
+    assert select_k(IRIS, "gap", k_max=2, n_references=2).k == k

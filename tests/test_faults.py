@@ -200,7 +200,7 @@ def test_the_memory_probe_sees_a_square_matrix():
 @pytest.mark.parametrize(("method", "options"), [*((name, {}) for name in METHODS), ("gap", {"rule": "paper"})])
 def test_no_square_matrix_is_built(method, options):
     tall = planted(sizes=(2000, 2000, 2000), columns=6)[0]
-    select_k(tall[:100], method, k_max=4, **options)  # imports and compiles
+    select_k(tall, method, k_max=3, **options)  # imports and compiles, also the kernels for many rows
     assert peak_bytes(lambda: select_k(tall, method, k_max=4, n_jobs=1, **options)) < len(tall) ** 2 / 4
 
 

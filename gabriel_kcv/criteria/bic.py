@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .agglomeration import agglomerate
 from .shared import check_choice, up_to
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
@@ -153,14 +154,14 @@ class Mixture:
     labels: Ints
 
 # %% ../../nbs/criteria/02_bic.ipynb #f9d61ff0
-def best_mixture(labels: Ints, data: Sample, models: Sequence[str]) -> Mixture | None:
-    """The model with the largest BIC after EM from `labels`, or None if they all collapse."""
+def best_mixture(labels: Ints, data: Sample, models: Sequence[str], best: Mixture | None = None) -> Mixture | None:
+    """The model with the largest BIC after EM from `labels`, or `best` if they all collapse or fall short of it."""
     (rows, columns), k = data.X.shape, int(labels.max()) + 1
     shares = (labels == np.arange(k)[:, None]).astype(float)
     fits = {model: fit for model in models if (fit := m_step(data, shares, model))}
     charge = {model: n_parameters(model, k, columns) * np.log(rows) / 2 for model in fits}
     start = {model: fit.sizes @ _log_peaks(fit) - rows * columns / 2 - charge[model] for model, fit in fits.items()}
-    best, lead = None, -np.inf
+    lead = best.bic / 2 if best else -np.inf
     for model in sorted(fits, key=lambda model: -round(start[model] / rows, 9)):
         if start[model] + 2 * rows < lead or not (end := climb(data, fits[model], model, lead + charge[model])):
             continue
@@ -170,13 +171,22 @@ def best_mixture(labels: Ints, data: Sample, models: Sequence[str]) -> Mixture |
     return best
 
 # %% ../../nbs/criteria/02_bic.ipynb #71353177
+def _best_of_starts(starts: list[Ints], data: Sample, models: Sequence[str]) -> Mixture | None:
+    best = None
+    for labels in starts:
+        best = best_mixture(labels, data, models, best)
+    return best
+
+
 def bic(X: Floats, ks: Ints, rng: np.random.Generator, *, models: str | Sequence[str] = tuple(MODELS)) -> Verdict:
     """The k of the Gaussian mixture with the largest BIC, among the covariance `models`."""
     given = models if isinstance(models, list | tuple) and models else [models]
     names = [check_choice("models", name, MODELS) for name in given]
     ks, notes = up_to(ks, len(X) - 1, len(X))
-    starts = fit_path(X, int(ks[-1]), draw_seed(rng)).labels[ks - 1]
-    mixtures = run_tasks(best_mixture, list(starts), Sample(X), names)
+    kmeans = fit_path(X, int(ks[-1]), draw_seed(rng)).labels
+    joined = agglomerate(X, int(ks[-1]), draw_seed(rng))
+    starts = [[kmeans[k - 1], joined[k]] if k in joined else [kmeans[k - 1]] for k in ks.tolist()]
+    mixtures = run_tasks(_best_of_starts, starts, Sample(X), names)
     fitted = {int(k): mixture for k, mixture in zip(ks, mixtures, strict=True) if mixture}
     if not fitted:
         raise ValueError(f"The data cannot support {', '.join(names)} at any k; add 'EII' to models.")
