@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .arrays import is_distances
 from .blocks import LONG
 from .cells import MISSING, YES_NO, clean, few_strays, kind_of
 from gabriel_kcv.tables.coding import (
@@ -154,6 +155,21 @@ def _judge_numbers(columns: list[Column], first: Column | None) -> None:
             column.holds = suspicion(column.name, values, column is first, other_spread) or NUMBERS
 
 # %% ../../nbs/tables/21_contents.ipynb #1a528b58
+def _keep_distances(columns: list[Column]) -> None:
+    """In a table of distances no column is suspect, except one of row names in front."""
+    numeric = [(column, column.values) for column in columns if column.values is not None]
+    rows = len(columns[0].series)
+    if rows < 3 or len(numeric) not in (rows, rows + 1):
+        return
+    names, square = numeric[:-rows], numeric[-rows:]
+    corner = np.array([values[:50] for _, values in square[:50]], dtype=np.float64)
+    if np.isfinite(corner).all() and corner.any() and is_distances(corner):
+        for column, _ in square:
+            column.holds = NUMBERS
+        for column, _ in names:
+            column.holds = CODES
+
+
 def examine(names: list[str], series: list[pd.Series], first: int | None) -> tuple[list[Column], list[str]]:
     """The columns, and notes on numbers that were written as text. `first` is the place of the table's first column."""
     columns = [_column(name, cells) for name, cells in zip(names, series, strict=True)]
@@ -171,4 +187,5 @@ def examine(names: list[str], series: list[pd.Series], first: int | None) -> tup
             _judge_text(column)
     _read_ratings(columns)
     _judge_numbers(columns, None if first is None else columns[first])
+    _keep_distances(columns)
     return columns, notes

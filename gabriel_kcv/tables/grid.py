@@ -6,12 +6,13 @@
 __all__ = ['SHORTCUT_BYTES', 'MAX_IRREGULAR_CELLS', 'Grid', 'grid_of_rows', 'grid_of_text']
 
 # %% ../../nbs/tables/10_grid.ipynb #2ce501a2
-import csv
 import io
 import re
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,11 @@ import pandas as pd
 from ..results import Ints
 from .arrays import check_size
 from .cells import MISSING, Cells, clean, number_column
-from .delimited import SPACES, WIDE_SPACES, Row, find_separator, named_separator, split_rows
+from .delimited import SPACES, WIDE_SPACES, Row, as_written, split_rows, split_text
 from .layout import Layout, body_rows, find_layout
 from .numbers import is_code
+from .separator import find_separator, named_separator
+from .sources import plain_line_endings
 
 # %% ../../nbs/tables/10_grid.ipynb #5174d130
 @dataclass(frozen=True, eq=False)
@@ -69,10 +72,17 @@ def _grid(layout: Layout, columns: list[Cells], lines: Ints, notes: list[str]) -
     return Grid(headers, [columns[at] for at in kept], lines, layout.notes + notes)
 
 
-def grid_of_rows(rows: list[Row], header: bool | None, unit: str = "line", spaced: bool = False) -> Grid:
-    """The careful way."""
+def grid_of_rows(
+    rows: list[Row],
+    header: bool | None,
+    unit: str = "line",
+    spaced: bool = False,
+    restore: Callable[[list[Row]], list[Row]] = list,
+) -> Grid:
+    """The careful way. Once the table is found, its rows go through `restore`."""
     layout = find_layout(rows, header, unit, spaced)
     body, notes = body_rows(rows, layout, unit, spaced)
+    body, layout = restore(body), replace(layout, headers=restore(layout.headers))
     columns: list[Cells] = list(zip(*(row.cells for row in body), strict=True))
     return replace(_grid(layout, columns, np.array([row.line for row in body]), notes), unit=unit)
 
@@ -100,7 +110,12 @@ def _plain_columns(columns: list[Cells], decimal: str | None) -> tuple[list[int]
     return plain, mark
 
 # %% ../../nbs/tables/10_grid.ipynb #19083f9e
+# Before version 3.1, pandas by default drops the digits after the 17th, even if those before are all zeros.
+_PRECISE = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}
+
+
 def _read_body(data: bytes, offset: int, separator: str, width: int, plain: list[int], mark: str | None) -> Any:
+    """The rows from `offset` on. With no `plain` columns, every cell stays as it was written."""
     stream = io.BytesIO(data)
     stream.seek(offset)
     with warnings.catch_warnings():
@@ -116,8 +131,9 @@ def _read_body(data: bytes, offset: int, separator: str, width: int, plain: list
             na_filter=bool(plain),
             keep_default_na=False,
             decimal=mark or ".",
-            skipinitialspace=True,
+            skipinitialspace=bool(plain),
             skip_blank_lines=False,
+            **_PRECISE,
         )
 
 
@@ -154,6 +170,14 @@ def _without_footnotes(data: bytes, separator: str, layout: Layout) -> tuple[byt
     return data[: len(data) - sum(len(line) + 1 for line in lines[body[-1].line - above :])], notes
 
 # %% ../../nbs/tables/10_grid.ipynb #4bd1a75f
+def _has_odd_quotes(data: bytes, separator: str) -> bool:
+    """Whether a quote follows a space or closes in the middle of a cell; pandas would change those cells."""
+    if b'"' not in data:
+        return False
+    edge = re.escape(separator.encode())
+    return bool(re.search(rb'[%b\n](?: +"|"[^"\n]*+"[^"%b\n])' % (edge, edge), data))
+
+
 def _shortcut(
     data: bytes, start: str, separator: str, header: bool | None, decimal: str | None, as_text: bool
 ) -> Grid | None:
@@ -163,6 +187,8 @@ def _shortcut(
     if notes or len(sample) < 10:
         return None
     plain, mark = _plain_columns(list(zip(*(row.cells for row in sample), strict=True)), decimal)
+    if not plain or (as_text and _has_odd_quotes(data, separator)):
+        return None
     offset = sum(len(line.encode()) + 1 for line in start.split("\n")[: layout.first_line - 1])
     width = len(sample[0].cells)
     data, notes = _without_footnotes(data, separator, layout)
@@ -175,7 +201,7 @@ def _shortcut(
         at for at in plain if kinds[at] not in "if" or (not mark and kinds[at] == "f" and (body[at] % 1 > 0).any())
     ]
     blank = _blank_rows(data, offset, separator, body)
-    if not plain or len(failed) > len(plain) / 2 or blank is None:
+    if len(failed) > len(plain) / 2 or blank is None:
         return None
     if failed or as_text:
         body = _read_body(data, offset, separator, width, [] if as_text else sorted(set(plain) - set(failed)), mark)
@@ -184,6 +210,8 @@ def _shortcut(
     columns: list[Cells] = [
         (cells.fillna("") if cells.dtype == object else cells).to_numpy() for _, cells in body.items()
     ]
+    if as_text:
+        layout = replace(layout, headers=as_written(layout.headers, start, separator))
     grid = _grid(layout, columns, layout.first_line + body.index.to_numpy(), notes)
     return replace(grid, marks=frozenset(mark or ""))
 
@@ -200,10 +228,10 @@ def _without_top(data: bytes, skip: int) -> tuple[bytes, str | None]:
 
 # %% ../../nbs/tables/10_grid.ipynb #644e6daf
 def grid_of_text(
-    data: bytes, separator: str | None, header: bool | None, skip: int, decimal: str | None, as_text: bool = False
+    text: bytes, separator: str | None, header: bool | None, skip: int, decimal: str | None, as_text: bool = False
 ) -> Grid:
     """The grid of a UTF-8 text. With `as_text`, every cell stays as it was written."""
-    data, declared = _without_top(data, skip)
+    data, declared = _without_top(plain_line_endings(text), skip)
     # Enough for twenty rows, however wide they are.
     twenty = re.match(rb"\n*+(?:[^\n]*+\n?){0,20}", data[: 1 << 24])
     start = data[: max(SHORTCUT_BYTES, twenty.end() if twenty else 0)].decode(errors="ignore")
@@ -217,7 +245,7 @@ def grid_of_text(
     check_size(height, width)
     grid = None
     if len(data) > SHORTCUT_BYTES and separator != WIDE_SPACES and separator.isascii():
-        with suppress(ValueError, csv.Error, pd.errors.ParserWarning):  # the careful way names the fault
+        with suppress(ValueError, pd.errors.ParserWarning):  # the careful way names the fault
             grid = _shortcut(data, start, separator, header, decimal, as_text)
     if grid is None:
         if (
@@ -228,5 +256,8 @@ def grid_of_text(
                 f"The file has irregular rows and more than {MAX_IRREGULAR_CELLS:,} cells; "
                 "remove blank, short and long rows, or save it as Parquet."
             )
-        grid = grid_of_rows(split_rows(data.decode(), separator), header, spaced=separator in (SPACES, WIDE_SPACES))
+        rows, quote_notes = split_text(data.decode(), separator)
+        restore = partial(as_written, text=text.decode(), separator=separator) if as_text else list
+        grid = grid_of_rows(rows, header, spaced=separator in (SPACES, WIDE_SPACES), restore=restore)
+        notes += quote_notes
     return replace(grid, separator=separator, notes=notes + grid.notes)

@@ -16,6 +16,7 @@ import numpy as np
 
 from .cells import clean, kind_of, read_number
 from .delimited import Row
+from .headers import header_of_distances, joined_names, recurs
 from .totals import is_total_label
 from .wording import listing, quoted
 
@@ -184,12 +185,29 @@ def _is_title(row: Row, pattern: Pattern) -> bool:
     return alone or _is_comment(row) or len(row.cells) != pattern.width
 
 
+def _is_data(rows: list[Row], at: int) -> bool:
+    """Whether a row of words under a header is answers. In files that were joined, the header comes again too."""
+    below = rows[at + 1 : at + 300]
+    return recurs(rows[at], below) and not any(row.cells == rows[at - 1].cells for row in below)
+
+
+def _two_rows_of_names(rows: list[Row], at: int, pattern: Pattern) -> tuple[int, list[str]] | None:
+    """The position of a row of questions, which is the header at `at` or just above it, and the joined names."""
+    next_is_names = at + 2 < len(rows) and not pattern.tally(rows[at + 1])[0] and not _is_data(rows, at + 1)
+    for upper in [at - 1] * (at > 0) + [at] * next_is_names:
+        if not _is_comment(rows[upper]) and (names := joined_names(rows[upper], rows[upper + 1])):
+            return upper, names
+    return None
+
+
 def find_layout(rows: list[Row], header: bool | None = None, unit: str = "line", spaced: bool = False) -> Layout:
     """The header and the start of the data, from the first rows. `spaced` says that spaces separate the cells."""
     rows = [row for row in rows[:2000] if not is_blank(row)]
     if not rows:
         raise ValueError("The file is empty; choose a file that holds a table.")
     pattern = _pattern(rows)
+    if header is None:
+        header = header_of_distances(rows)
     if pattern.kinds:
         start = _first_data(rows, pattern)
         at = _header_position(rows, start, pattern, spaced)
@@ -206,12 +224,16 @@ def find_layout(rows: list[Row], header: bool | None = None, unit: str = "line",
         )
     else:
         top, body = at, at + 1
-        while body < start and pattern.continues_header(rows[body]):
-            body += 1
         headers = [_without_comment_sign(rows[at]) if spaced or len(clean(rows[at].cells[0])) > 1 else rows[at]]
-        headers += rows[at + 1 : body]
         doubtful = header is None and pattern.tally(rows[at])[0] > 0
-        notes = [f"Took {describe(headers[:1], unit)} for the header; set --no-header if it is data."] * doubtful
+        notes = [f"Took {describe(headers, unit)} for the header; set --no-header if it is data."] * doubtful
+        if not spaced and (joined := _two_rows_of_names(rows, at, pattern)):
+            top, names = joined
+            headers, body = [Row(rows[top].line, names)], top + 2
+            notes.append(f"Named the columns after both {unit} {rows[top].line} and {unit} {rows[top + 1].line}.")
+        while body < start and pattern.continues_header(rows[body]) and not _is_data(rows, body):
+            headers.append(rows[body])
+            body += 1
     if body >= len(rows) or (len(rows) == 1 and "number" not in pattern.kinds.values()):
         raise ValueError("The file has no rows of data under its first line; choose a file that holds a table.")
     if top:
@@ -233,7 +255,8 @@ def _is_footnote(row: Row, above: Row, pattern: Pattern) -> bool:
 def _reason_to_skip(row: Row, layout: Layout) -> str | None:
     """Why a row in the middle of the table is not data."""
     pattern = layout.pattern
-    if layout.headers and [clean(cell) for cell in row.cells] == [clean(cell) for cell in layout.headers[0].cells]:
+    is_repeat = layout.headers and list(map(clean, row.cells)) == list(map(clean, layout.headers[0].cells))
+    if is_repeat and not (row.line == layout.first_line and pattern.fits(row)):  # distances may start 0, 1, 2 too
         return "a repeat of the header"
     if pattern.fits(row):
         return None

@@ -14,15 +14,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .arff import is_arff, read_arff
 from .arrays import check_size, default_names
-from .binary import read_npy, read_parquet, read_workbook
+from .binary import is_stata, read_npy, read_stata, read_workbook
 from .cells import MISSING, Cells, clean, kind_of
 from .delimited import Row
 from .frames import Reading, attach, distinct_names
 from .grid import Grid, grid_of_rows, grid_of_text
 from .layout import describe
 from .numbers import convert_numbers, is_code
-from .sources import NPY, OLD_EXCEL, PARQUET, ZIP, Source, path_of, read_bytes, to_utf8, unpack
+from .parquet import read_folder, read_parquet
+from gabriel_kcv.tables.sources import (
+    NPY,
+    OLD_EXCEL,
+    PARQUET,
+    ZIP,
+    Source,
+    path_of,
+    plain_line_endings,
+    read_bytes,
+    refuse_foreign,
+    to_utf8,
+    unpack,
+)
 from .totals import find_totals, is_total_label
 from .wording import quoted
 
@@ -132,9 +146,31 @@ def _frame(grid: Grid, decimal: str | None, transpose: bool, as_text: bool) -> t
     else:
         columns = [_typed(cells, numbers.get(at)) for at, cells in enumerate(grid.columns)]
     frame = pd.DataFrame(dict(zip(_names(grid), columns, strict=True)), copy=False, dtype=object if as_text else None)
+    if as_text and grid.headers:  # a name that lost only its spaces and line breaks gets them back
+        pairs = zip(frame.columns, map(str, grid.headers[0].cells), strict=True)
+        frame.columns = [cell if cell.split() == name.split() else name for name, cell in pairs]
     return frame if index is None else frame.set_axis(index), grid.notes + notes
 
 # %% ../../nbs/tables/11_read.ipynb #86a4f235
+_START = 1024
+
+
+def _typed_or_text(source: Path | bytes, encoding: str | None) -> tuple[pd.DataFrame | bytes, list[str]]:
+    """The table if its format declares the types, or else the text; and notes."""
+    if isinstance(source, Path) and source.is_dir():
+        return read_folder(source)
+    start = read_bytes(source, _START)
+    if start.startswith(NPY):
+        return read_npy(source), []
+    # A text may begin with the letters PAR1, but then no control character follows.
+    if start.startswith(PARQUET) and start[4:5] not in b",;\t|_ \r\n0123456789":
+        return read_parquet(source), []
+    if is_stata(start):
+        return read_stata(read_bytes(source))
+    text, notes = to_utf8(read_bytes(source), encoding)
+    return read_arff(plain_line_endings(text).decode()) if is_arff(text) else text, notes
+
+
 def _read(
     source: Path | bytes,
     *,
@@ -147,22 +183,22 @@ def _read(
     encoding: str | None,
     as_text: bool = False,
 ) -> tuple[pd.DataFrame, Reading]:
-    if not read_bytes(source, 8).startswith((NPY, PARQUET)):
-        source = unpack(read_bytes(source))
-    start = read_bytes(source, 8)
-    is_workbook = start.startswith((ZIP, OLD_EXCEL))
+    if not (isinstance(source, Path) and source.is_dir()):
+        refuse_foreign(read_bytes(source, _START))  # before a large file is read in vain
+        if not read_bytes(source, 8).startswith((NPY, PARQUET)):
+            source = unpack(read_bytes(source))
+            refuse_foreign(source[:_START])
+    is_workbook = isinstance(source, bytes) and source.startswith((ZIP, OLD_EXCEL))
     if sheet is not None and not is_workbook:
         raise ValueError("The file is not a workbook, so it has no sheets; leave out --sheet.")
-    # A text may begin with the letters PAR1, but then no control character follows.
-    if start.startswith(NPY) or (start.startswith(PARQUET) and start[4:5] not in b",;\t|_ \r\n0123456789"):
-        frame = read_npy(source) if start.startswith(NPY) else read_parquet(source)
-        return _transposed_frame(frame) if transpose and frame.size else frame, Reading(notes=[])
     if is_workbook:
         rows, notes = read_workbook(read_bytes(source), sheet)
         grid = grid_of_rows(rows[skip:], header, unit="row")
     else:
-        text, notes = to_utf8(read_bytes(source), encoding)
-        grid = grid_of_text(text, separator, header, skip, decimal, as_text)
+        table, notes = _typed_or_text(source, encoding)
+        if isinstance(table, pd.DataFrame):
+            return _transposed_frame(table) if transpose and table.size else table, Reading(notes=notes)
+        grid = grid_of_text(table, separator, header, skip, decimal, as_text)
     frame, more_notes = _frame(grid, decimal, transpose, as_text)
     return frame, Reading(notes=notes + more_notes, separator=grid.separator)
 
@@ -178,13 +214,13 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, TSV, space-separated text, Excel, Parquet or .npy, plain or gzipped, into a DataFrame.
+    """Read CSV, TSV, other text, Excel, Parquet, ARFF, Stata or .npy, plain or gzipped, into a DataFrame.
 
     The frame has every row of data and every column. What the reader skipped or assumed is in
     `frame.attrs["reading"]["notes"]`, and `select_k` repeats it in its own notes.
 
     Args:
-        source: A path, "-" for standard input, bytes, or an open file.
+        source: The path of a file or of a folder of Parquet files, "-" for standard input, bytes, or an open file.
         sheet: A workbook's sheet, by name or counted from 1. By default, the first that holds a table.
         transpose: Whether the file has one column, rather than one row, for each item.
         header: Whether the table starts with a row of names. Like the options below, it is detected by default.
@@ -202,7 +238,7 @@ def read_table(
         raise ValueError(f"Cannot skip {skip!r} lines; set --skip to a whole number from 0.")
     path = path_of(source)
     # A pipe can be read only once, so its bytes are kept; a file can be read again when its rows are written out.
-    content = path.absolute() if path and path.is_file() else read_bytes(source)
+    content = path.absolute() if path and (path.is_file() or path.is_dir()) else read_bytes(source)
     read = partial(_read, content, sheet=sheet, transpose=transpose, header=header, skip=skip)
     read = partial(read, separator=separator, decimal=decimal, encoding=encoding)
     try:
@@ -210,6 +246,6 @@ def read_table(
     except MemoryError:
         raise ValueError("The table does not fit in memory; take a sample of the rows, or save it as .npy.") from None
     reading.path = content if isinstance(content, Path) else None
-    if "separator" in reading:  # Parquet and .npy hold their values, not a way of writing them
+    if "separator" in reading:  # the typed formats hold their values, not a way of writing them
         reading.again = lambda as_text: read(as_text=as_text)[0]
     return attach(frame, reading)

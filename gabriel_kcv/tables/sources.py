@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Source', 'MAX_UNPACKED_BYTES', 'NPY', 'PARQUET', 'ZIP', 'OLD_EXCEL', 'ARCHIVE_ERRORS', 'path_of', 'read_bytes',
-           'check_unpacked_size', 'unpack', 'to_utf8']
+           'check_unpacked_size', 'unpack', 'refuse_foreign', 'to_utf8', 'plain_line_endings']
 
 # %% ../../nbs/tables/05_sources.ipynb #8ce635bf
 import bz2
@@ -20,6 +20,8 @@ from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any, TypeAlias
+
+from .code_pages import guess_code_page
 
 # %% ../../nbs/tables/05_sources.ipynb #5984a337
 Source: TypeAlias = str | PathLike[str] | bytes | bytearray | memoryview | IO[bytes] | IO[str]
@@ -38,7 +40,7 @@ def path_of(source: Source) -> Path | None:
 def read_bytes(source: Source, count: int = -1) -> bytes:
     """The first `count` bytes of a source, or all of them."""
     if isinstance(source, bytes | bytearray | memoryview):
-        return bytes(source)
+        return bytes(source if count < 0 else source[:count])
     if path := path_of(source):
         try:
             with path.open("rb") as file:
@@ -101,6 +103,28 @@ def unpack(data: bytes) -> bytes:
     except (*ARCHIVE_ERRORS, UnicodeError):
         raise ValueError("The file is damaged, cut short or locked with a password; save or copy it again.") from None
 
+# %% ../../nbs/tables/05_sources.ipynb #892401fb
+_FOREIGN = {
+    rb"\$FL[23]@|.{0,80}ASCII SPSS PORT FILE": ("an SPSS file", "in SPSS, choose File > Export > CSV Data"),
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB": ("a SAS file", "in SAS, run PROC EXPORT with DBMS=CSV"),
+    rb"RD[XAB][23]\n": ("an R workspace", "in R, load() it and call write.csv(table, 'table.csv')"),
+    rb"X\n\0\0\0[\x02\x03]": ("an R object", "in R, call write.csv(readRDS(file), 'table.csv')"),
+    rb"MATLAB \d\.\d MAT-file": ("a MATLAB file", "in MATLAB, load it and call writematrix(X, 'table.csv')"),
+    rb"(?:.{512})?\x89HDF\r\n": (
+        "an HDF5 file",
+        "open it with h5py or pandas.read_hdf, and save the table as .npy or CSV",
+    ),
+    rb"ARROW1\0\0": ("a Feather file", "in Python, call pandas.read_feather(file).to_parquet('table.parquet')"),
+    rb"SQLite format 3\0": ("an SQLite database", "export a table with sqlite3 -header -csv"),
+}
+
+
+def refuse_foreign(start: bytes) -> None:
+    """Refuse a format that is not read here, given the file's first 520 bytes or more."""
+    for signature, (kind, remedy) in _FOREIGN.items():
+        if re.match(signature, start, re.DOTALL):
+            raise ValueError(f"The file is {kind}, which cannot be read here; {remedy}.")
+
 # %% ../../nbs/tables/05_sources.ipynb #0ed03086
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
@@ -108,8 +132,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp874", "koi8_r", "cp866", "cp850"]
-_CODE_PAGES += ["mac_roman", "cp932", "gb18030", "big5", "cp949", "euc_jp"]
 _NOT_A_TABLE = "The file is not a table in a known format; save it as CSV, Excel, Parquet or .npy."
 
 
@@ -122,20 +144,6 @@ def _wide_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
-
-# %% ../../nbs/tables/05_sources.ipynb #79b1d7dd
-def _code_page(data: bytes) -> str:
-    sample = b"\n".join([line[:2000] for line in data.splitlines() if not line.isascii()][:200])
-    # Western text has an accent here and there; other scripts, read as Western, give runs of them or odd symbols.
-    western = sample.decode("cp1252", errors="replace")
-    if not re.search(
-        "\ufffd|[^\x00-\x7f]{3}|[a-z][\x80-\x9f\xa1-\xb1\xb9-\xbf\u0152-\u02dc\u201a-\u2122][a-z]", western
-    ):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "cp1252"]).best()
-    return best.encoding if best else "latin-1"
 
 # %% ../../nbs/tables/05_sources.ipynb #657a54f7
 def _mixed(data: bytes) -> str:
@@ -150,7 +158,7 @@ def _guess(data: bytes) -> tuple[str, str]:
     faults = attempt.count("\ufffd")
     if len(attempt) - len(attempt.encode("ascii", "ignore")) >= 2 * faults:  # UTF-8 with something pasted in
         return _mixed(data), "UTF-8 mixed with cp1252"
-    code_page = _code_page(data)
+    code_page = guess_code_page(data)
     return data.decode(code_page, errors="replace"), code_page
 
 # %% ../../nbs/tables/05_sources.ipynb #43b1c245
@@ -177,7 +185,7 @@ def _recode(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
 
 # %% ../../nbs/tables/05_sources.ipynb #01886d2e
 def to_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]:
-    """The text as UTF-8 with no mark and with plain line endings, and a note if the encoding is a guess."""
+    """The text as UTF-8 with no mark, and a note if the encoding is a guess."""
     data, notes = _recode(data, encoding)
     data = data.removeprefix(codecs.BOM_UTF8)
     if data.endswith((b"\0", b"\x1a")):  # padding, and the end-of-file mark of DOS
@@ -186,8 +194,13 @@ def to_utf8(data: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]
         data = re.sub(rb'\0+(?=[,;|"\s])', b"", data).replace(b"\0", "\ufffd".encode())
     if re.match(rb'(?i)\s*(%PDF|\{\\rtf|<\?xml|<!doctype|<html|<table|\[?\s*\{\s*"|\[\s*\[)', data[:200]):
         raise ValueError(_NOT_A_TABLE)
+    return data, notes
+
+
+def plain_line_endings(data: bytes) -> bytes:
+    """The text with a line feed at the end of each line."""
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\n" not in data:
         data = data.replace("\u2028".encode(), b"\n").replace("\x85".encode(), b"\n")
-    return data, notes
+    return data

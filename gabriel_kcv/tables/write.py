@@ -25,6 +25,7 @@ from numpy.typing import ArrayLike
 
 from .cells import kind_of
 from .frames import as_frame, distinct_names, reading_of
+from .vectors import read_vector
 
 # %% ../../nbs/tables/14_write.ipynb #12baadb6
 StrPath = str | os.PathLike[str]
@@ -80,8 +81,10 @@ def _as_written(frame: pd.DataFrame) -> list[pd.Series]:
         return columns
     if before.shape != written.shape:
         return columns
+    originals = dict(zip(before.columns, (cells for _, cells in written.items()), strict=True))
     return [
-        written[cells.name] if cells.name in before and cells.equals(before[cells.name]) else cells for cells in columns
+        originals[cells.name] if cells.name in before and cells.equals(before[cells.name]) else cells
+        for cells in columns
     ]
 
 # %% ../../nbs/tables/14_write.ipynb #a65f20c2
@@ -97,22 +100,46 @@ def _labelled(frame: pd.DataFrame, labels: ArrayLike) -> tuple[list[str], list[p
     # The user's names stay as they are; the index and the new column make way for them.
     added = distinct_names([*own, *(level.name or "index" for level in levels), "cluster"])[len(own) :]
     read = [cells for _, cells in frame.items()]
-    return [*added[:-1], *own, added[-1]], [*levels, *_as_written(frame), clusters], [*levels, *read, clusters]
+    written = _as_written(frame)
+    names = [*added[:-1], *(str(cells.name) for cells in written), added[-1]]
+    return names, [*levels, *written, clusters], [*levels, *read, clusters]
+
+
+def _is_whole_with_gaps(cells: pd.Series) -> bool:
+    """Whether only its gaps made floats of a column."""
+    if cells.dtype != np.float64 or not cells.hasnans:
+        return False
+    return bool((cells.isna() | ((cells == cells.round()) & (cells.abs() < 2**53))).all())
+
+
+def _spelled(cell: Any) -> Any:
+    """A vector as a list with all its digits; numpy would round it and leave out the middle."""
+    if isinstance(cell, np.ndarray | list | tuple) and (vector := read_vector(cell)) is not None:
+        entries = np.ravel(cell) if np.asarray(cell).dtype.kind in "iuf" else vector
+        return f"[{', '.join(map(str, entries))}]"
+    return cell
+
+
+def _cells(block: pd.Series, is_whole: bool) -> list[Any]:
+    if is_whole:
+        block = block.astype("Int64")
+    elif block.dtype == np.float32:  # widened to a float64, it would show digits that it never had
+        block = block.astype(str).astype(float)
+    cells: list[Any] = block.astype(object).where(block.notna(), None).tolist()
+    return list(map(_spelled, cells)) if block.dtype.kind == "O" else cells
 
 
 def _rows(columns: list[pd.Series]) -> Iterator[tuple[Any, ...]]:
     """The rows, a block at a time, with None for a missing cell."""
+    whole = list(map(_is_whole_with_gaps, columns))
     for start in range(0, len(columns[0]), 10_000):
-        blocks = [cells.iloc[start : start + 10_000] for cells in columns]
-        # A float32 widened to a float64 would show digits that it never had.
-        blocks = [block.astype(str).astype(float) if block.dtype == np.float32 else block for block in blocks]
-        yield from zip(*(block.astype(object).where(block.notna(), None).tolist() for block in blocks), strict=True)
+        yield from zip(*map(_cells, (cells.iloc[start : start + 10_000] for cells in columns), whole), strict=True)
 
 # %% ../../nbs/tables/14_write.ipynb #a457b707
 def _defused(cell: Any) -> Any:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         harmless = re.fullmatch(r"[-+]?[\d.,]*", cell) or ("=" not in cell and kind_of(cell) != "word")
-        return cell if harmless else "'" + cell
+        return cell if harmless or read_vector(cell) is not None else "'" + cell
     return cell
 
 
@@ -139,6 +166,8 @@ def _excel_cell(written: Any, read: Any) -> Any:
         too_long = isinstance(written, int) and abs(written) >= 10**15
         return str(written) if too_long or not np.isfinite(float(written)) else written
     has_excel_type = isinstance(written, datetime.date | datetime.time) and not getattr(written, "tzinfo", None)
+    if isinstance(written, datetime.date) and (written.year, written.month) < (1900, 3):
+        has_excel_type = False  # Excel counts days from 1900, and takes that for a leap year
     return written if written is None or has_excel_type else str(written)
 
 
@@ -147,7 +176,8 @@ def _write_excel(file: IO[bytes], names: list[str], written: list[pd.Series], re
 
     if len(written[0]) >= 1_048_576 or len(names) > 16_384:
         raise ValueError("A sheet holds at most 1,048,576 rows and 16,384 columns; write a .csv file instead.")
-    book = xlsxwriter.Workbook(file, {"in_memory": True})
+    packed = io.BytesIO()  # given the file, xlsxwriter would wrap a full disk in an error of its own
+    book = xlsxwriter.Workbook(packed, {"in_memory": True, "use_zip64": True})
     sheet = book.add_worksheet("clusters")
     sheet.freeze_panes(1, 0)
     shapes = {datetime.datetime: "yyyy-mm-dd hh:mm:ss", datetime.date: "yyyy-mm-dd", datetime.time: "hh:mm:ss"}
@@ -160,6 +190,7 @@ def _write_excel(file: IO[bytes], names: list[str], written: list[pd.Series], re
             elif sheet.write_string(row, at, cell):
                 raise ValueError(f"A cell of {names[at]!r} is too long for a sheet; write a .csv file instead.")
     book.close()
+    file.write(packed.getbuffer())
 
 # %% ../../nbs/tables/14_write.ipynb #66d1efdb
 def check_labels_name(path: StrPath) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from gabriel_kcv import read_table
-from gabriel_kcv.tables import binary, blocks
+from gabriel_kcv.tables import blocks, parquet
 from gabriel_kcv.tables.blocks import LONG
 from gabriel_kcv.tables.matrix import as_matrix
 from gabriel_kcv.tables.write import labels_bytes
@@ -94,7 +94,7 @@ def test_an_infinity_far_down_is_named_by_its_row(X, kind):
 
 @pytest.fixture
 def untidy(monkeypatch):
-    monkeypatch.setattr(binary, "_LOADED_CELLS", 0)
+    monkeypatch.setattr(parquet, "_LOADED_CELLS", 0)
     rng, n = np.random.default_rng(0), LONG + 5
     columns = {
         "height": np.where(rng.random(n) < 0.1, np.nan, rng.normal(size=n)),
@@ -118,7 +118,7 @@ def test_a_mapped_parquet_file_gives_what_a_loaded_one_does(untidy, columns):
 
 
 def test_a_mapped_parquet_file_is_written_back_as_it_was(untidy):
-    untidy, labels = untidy.fillna({"visits": 0}), np.arange(len(untidy)) % 2  # with a gap it would hold floats
+    labels = np.arange(len(untidy)) % 2
     assert labels_bytes(read_table(untidy.to_parquet()), labels) == labels_bytes(untidy, labels)
 
 

@@ -52,7 +52,23 @@ def test_layouts(text, names):
 
 @pytest.mark.parametrize(
     ("encoding", "name"),
-    [("cp1252", "Größe"), ("cp1251", "Средняя длина листа"), ("cp932", "がく片の長さ"), ("utf-16-be", "长度")],
+    [
+        *(
+            ("cp1252", name)
+            for name in ("Größe", "durée de règlement", "año ¿Qué?", "área m³", "città", "høyde på dør")
+        ),
+        *(("cp1252", name) for name in ("José Søren Müller São", "owner’s price £ © Acme®", "þyngd í metrum", "µg °C")),
+        *(
+            ("cp1250", name)
+            for name in ("příjem", "nový", "věk", "počet kusů", "wysokość", "waga ciała", "előző év", "veľkosť")
+        ),
+        *(("cp1254", name) for name in ("yaş", "ağırlık", "müşteri sayısı", "İl")),  # noqa: RUF001
+        ("iso8859_2", "ilość zakupów"),
+        ("mac_roman", "Größe für März"),
+        ("cp1251", "Средняя длина листа"),
+        ("cp932", "がく片の長さ"),
+        ("utf-16-be", "长度"),
+    ],
 )
 def test_encodings(encoding, name):
     data = f"{name},y\n{BODY}".encode(encoding)

@@ -161,6 +161,72 @@ def test_transposed(form):
     assert_reads_as(text_file(X, form, lambda rows: zip(*rows, strict=True)), X, form, transpose=True)
 
 
+def typed_file(X, kind):
+    frame, file = pd.DataFrame(X, columns=NAMES[: X.shape[1]]), io.BytesIO()
+    if kind == "arff":
+        head = "@relation r\n" + "".join(f"@attribute {name} numeric\n" for name in frame) + "@data\n"
+        return (head + frame.to_csv(header=False, index=False, na_rep="?")).encode()
+    frame.to_stata(file, write_index=False, version=118)
+    return file.getvalue()
+
+
+@given(forms, st.sampled_from(["arff", "stata"]))
+def test_typed_formats(form, kind):
+    X = numbers(form)
+    assert_reads_as(form.pack(typed_file(X, kind)), X, form)
+
+
+def assert_round_trip(rows, X, form):
+    """These rows, saved in this form, read as `X`; and so do the labelled rows, which are returned."""
+    text = io.StringIO(newline="")
+    csv.writer(text, delimiter=form.separator, quoting=form.quoting, lineterminator=form.newline).writerows(rows)
+    frame = read_table(form.pack(text.getvalue().encode(form.encoding)))
+    again = read_table(labels_bytes(frame, np.arange(len(X)) % 3))
+    for table in (frame, again):
+        np.testing.assert_allclose(as_matrix(table).values, X, rtol=1e-14)
+    assert list(again) == [*frame, "cluster"]
+    return again
+
+
+@settings(max_examples=60)
+@given(forms, st.sampled_from([np.ndarray.tolist, np.asarray, repr]), st.sampled_from([3, 40]), st.booleans())
+def test_vectors(form, spell, length, large):
+    X = np.random.default_rng(form.seed).normal(size=(form.height, length)).round(5)
+    rows = [[at, f"Zoë {at} - 1, Jr"] * form.row_names + [spell(vector)] for at, vector in enumerate(X)]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(grid, "SHORTCUT_BYTES", 5000 if large else grid.SHORTCUT_BYTES)
+        assert_round_trip([["", "text"] * form.row_names + ["vector"]] * form.header + rows, X, form)
+
+
+SCALES = [
+    ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"],
+    ["NEVER", "RARELY", "SOMETIMES", "OFTEN", "ALWAYS"],
+    ["1 - awful", "2", "3", "4", "5 - superb"],
+]
+
+
+@settings(max_examples=60)
+@given(forms, st.sampled_from(SCALES), st.booleans())
+def test_surveys(form, scale, two_rows):
+    form.separator = form.separator.replace(" ", ",")
+    X = np.random.default_rng(form.seed).permuted(np.tile(np.arange(form.height + 20)[:, None] % 5, form.width), axis=0)
+    rows = [[7000 + 13 * at, *(scale[point] for point in row)] for at, row in enumerate(X)]
+    head = [["Respondent ID", "Rate these", *[""] * (form.width - 1)]] * two_rows
+    head.append(["" if two_rows else "Respondent ID", *NAMES[: form.width]])
+    again = assert_round_trip(head + rows, X + 1, form)
+    assert list(again)[:3] == ["Respondent ID", *("Rate these: " * two_rows + name for name in NAMES[:2])]
+
+
+@given(forms)
+def test_distances(form):
+    points = np.random.default_rng(form.seed).normal(size=form.height)
+    X = np.abs(points - points[:, None]).round(4)
+    rows = [
+        [at] * form.row_names + [f"{value:.4f}".replace(".", form.decimal) for value in row] for at, row in enumerate(X)
+    ]
+    assert_round_trip([["item"] * form.row_names + list(range(len(X)))] * form.header + rows, X, form)
+
+
 @given(forms, st.sampled_from(["npy", "parquet"]), st.booleans())
 def test_binary_formats(tmp_path_factory, form, kind, on_disk):
     X, path = numbers(form), tmp_path_factory.mktemp("binary") / f"table.{kind}"
@@ -199,6 +265,7 @@ def read_or_refuse(data, **options):
 
 STARTS = [b"", b"\x1f\x8b\x08", b"PK\x03\x04", b"PAR1", b"\x93NUMPY\x01\x00", b"\xd0\xcf\x11\xe0", b"\xff\xfe", b"sep="]
 PIECES = [*',,;;\t  \n\n\n\r"#.-%$(|', "1", "23", "4.5", "6,789", "1e999", "007", "x", "é", "y", "NA", "Total", "\0"]
+PIECES += ["[1, 2]", "[", "agree", "disagree", "1 - bad", "Why?"]
 
 
 @pytest.mark.filterwarnings("error")
@@ -217,7 +284,7 @@ def test_arbitrary_text(pieces, transpose, header):
 
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=200)
-@given(forms, st.sampled_from(["text", "large", "xlsx", "npy", "parquet"]), st.booleans())
+@given(forms, st.sampled_from(["text", "large", "xlsx", "npy", "parquet", "arff", "stata"]), st.booleans())
 def test_damaged_files(form, kind, cut_short):
     X, file = numbers(form), io.BytesIO()
     if kind == "npy":
@@ -225,6 +292,8 @@ def test_damaged_files(form, kind, cut_short):
     elif kind == "parquet":
         pytest.importorskip("pyarrow")
         pd.DataFrame(X).to_parquet(file)
+    elif kind in ("arff", "stata"):
+        file.write(typed_file(X, kind))
     else:
         file.write(labels_bytes(X, np.zeros(len(X), int), "a.xlsx") if kind == "xlsx" else text_file(X, form))
     data, rng = bytearray(file.getvalue()), np.random.default_rng(form.seed)
