@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lab docs speed export lint
+.PHONY: demo test lab docs speed export lint lowest
 
 demo: .venv/.base
 	$(BIN)/gabriel-kcv demo
@@ -29,6 +29,20 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
+
+# The quick tests, with each requirement and the parquet and dask extras at the lowest version that settings.ini allows.
+LOWEST := .venv/lowest
+lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest -n 2 $(QUICK_TESTS)
+
+QUICK_TESTS := tests/tables $(patsubst %,tests/test_%.py,cli cluster compiling contract criteria datasets engine \
+	estimator explorer faults parallel sampling)
+$(LOWEST)/.installed: settings.ini setup.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	awk '/^[^ ]/ { wanted = /^(requirements|parquet|dask) =/ } wanted && sub(/>=/, "==")' settings.ini > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/pins.txt --editable . \
+		pytest pytest-xdist hypothesis polars openpyxl
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
