@@ -195,7 +195,7 @@ def _save_report(path: str, result: "Selection", matrix: "Matrix", file: str) ->
     with atomic_write(path) as output:
         output.write(page.encode())
 
-# %% ../nbs/08_cli.ipynb #99938282
+# %% ../nbs/08_cli.ipynb #cc3b46b1
 @app.command(sort_key=1)
 def select(
     file: _File,
@@ -223,7 +223,8 @@ def select(
         report: Write a self-contained HTML page to this file.
     """
     from gabriel_kcv.engine.parallel import watching
-    from gabriel_kcv.selection import DEFAULT_METHOD, look_up, select_k
+    from gabriel_kcv.methods import DEFAULT_METHOD, look_up
+    from gabriel_kcv.selection import select_k
     from gabriel_kcv.tables.write import check_labels_name, write_labels
     from gabriel_kcv.views.terminal import as_json, in_shell_terms, progress, record
 

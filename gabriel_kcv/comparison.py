@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Comparison', 'compare']
 
-# %% ../nbs/10_comparison.ipynb #6b42635c
+# %% ../nbs/10_comparison.ipynb #c8215431
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 from .arguments import RandomState, generator
 from .engine.parallel import draw_seed, run_tasks, workers
 from .results import Selection
-from .selection import METHODS, look_up, select_k
+from .methods import METHODS, look_up
+from .selection import select_k
 from .tables.matrix import Matrix, as_matrix
 
 if TYPE_CHECKING:

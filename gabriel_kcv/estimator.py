@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Boundaries', 'KMeansCV']
 
-# %% ../nbs/07_estimator.ipynb #b432f9cb
+# %% ../nbs/07_estimator.ipynb #54bd66bb
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +20,8 @@ from .clusters import Space, distances, looks_scaled
 from .engine.compiling import frozen
 from .engine.means import cluster_means
 from .results import Floats, Ints
-from .selection import DEFAULT_METHOD, METHODS, select_k
+from .methods import DEFAULT_METHOD, METHODS
+from .selection import select_k
 from .tables.arrays import is_table
 from .tables.frames import as_frame, distinct_names
 from .tables.matrix import as_matrix

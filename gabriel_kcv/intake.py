@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Intake', 'listed', 'filled_columns', 'lost_rows', 'lost_notes', 'admit', 'count_distinct']
 
-# %% ../nbs/14_intake.ipynb #961934fe
+# %% ../nbs/14_intake.ipynb #95e80142
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -13,10 +13,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from .embedding import embed, holds_distances
 from .engine.means import column_moments
+from .methods import METHODS
 from .results import Floats, Ints
 
-# %% ../nbs/14_intake.ipynb #0cefc788
+# %% ../nbs/14_intake.ipynb #04bb7faa
 @dataclass(frozen=True, eq=False)
 class Intake:
     """The matrix that a method sees, and how it came from the user's."""
@@ -26,6 +28,7 @@ class Intake:
     spreads: Floats  # the standard deviation of each of the user's columns
     notes: list[str]
     prepare: Callable[[Floats], Floats]  # does to any rows what was done to these
+    scale: bool | None  # what is left to the method: None, unless the scale is settled
 
 
 def listed(names: list[str]) -> str:
@@ -65,7 +68,7 @@ def _usable_rows(
         )
     return np.flatnonzero(~lost), lost_notes(int(lost.sum()), len(X), dropping)
 
-# %% ../nbs/14_intake.ipynb #8d8bfbd1
+# %% ../nbs/14_intake.ipynb #12ca4e54
 _SAFE_MAGNITUDE = 1e60  # the spread of the errors over folds takes fourth powers
 
 
@@ -78,15 +81,17 @@ def admit(
     X: Floats,
     columns: list[str],
     method: str,
-    min_rows: int,
-    min_columns: int,
-    handles_missing: bool,
     scale: bool | None,
     missing: str,
     stray: str = "",
-    sampled: bool = False,
+    sampled: Ints | None = None,
 ) -> Intake:
-    """Prepare `X` for a method with the given needs. `stray` says which words were taken for missing cells."""
+    """Prepare `X` for a method.
+
+    `stray` says which words were taken for missing cells, and `sampled` which rows of a longer table these are.
+    """
+    traits = METHODS[method]
+    min_rows, min_columns = traits.min_rows, traits.min_columns
     if missing not in ("raise", "drop"):
         raise ValueError(f'missing is {missing!r}; give "raise" or "drop".')
     if scale not in (None, True, False):
@@ -94,8 +99,17 @@ def admit(
     counts, means, spreads = column_moments(X)
     rows: Ints | slice = slice(None)
     notes: list[str] = []
+    own = np.arange(len(X)) if sampled is None else sampled
+    is_square = len(X) == X.shape[1] if sampled is None else own[-1] < X.shape[1]
+    if is_square and holds_distances(X, own):
+        if traits.adaptive:
+            embedding = embed(X, own)
+            note = "The table holds distances, so its rows were first placed as points that lie so far apart."
+            return Intake(embedding(X), rows, spreads, [note], embedding, scale=False)
+        notes.append(f'The table seems to hold distances, which {method} takes for measurements; use method="auto".')
     if (counts < len(X)).any():
-        rows, notes = _usable_rows(X, method, handles_missing, missing, stray)
+        rows, lost = _usable_rows(X, method, traits.handles_missing, missing, stray)
+        notes += lost
         X = X[rows]
         counts, means, spreads = column_moments(X)
     if len(X) < min_rows:
@@ -111,7 +125,7 @@ def admit(
     used = spreads > 0
     if not used.all():
         names = listed([columns[j] for j in np.flatnonzero(~used)])
-        notes.append(f"Left out as constant or empty{' in the sample' * sampled}: {names}.")
+        notes.append(f"Left out as constant or empty{'' if sampled is None else ' in the sample'}: {names}.")
         fillers = np.flatnonzero(~used & (counts > 0))[: max(0, min_columns - used.sum())]
         if len(fillers) and used.any():
             notes.append(f"{method} needs {min_columns} columns that vary, so its answer says little here.")
@@ -125,7 +139,7 @@ def admit(
         unit = 10.0 ** np.round(np.log10(spreads.max()))
         notes.append(f"The scores are those of the data divided by {unit:.0e}, whose squares fit in a float.")
     prepare = partial(_prepared, used=used, origin=origin, unit=unit)
-    return Intake(prepare(X), rows, spreads, notes, prepare)
+    return Intake(prepare(X), rows, spreads, notes, prepare, None if scale is None else False)
 
 # %% ../nbs/14_intake.ipynb #d7d9f71f
 def count_distinct(X: Floats, limit: int) -> int:

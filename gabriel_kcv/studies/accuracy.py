@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ACCURACY', 'CONTENDERS', 'INGREDIENTS', 'score', 'overview', 'plot_overview', 'ablate', 'timing', 'study']
 
-# %% ../../nbs/studies/13_accuracy.ipynb #881eccaf
+# %% ../../nbs/studies/13_accuracy.ipynb #6fb58a72
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
@@ -18,14 +18,14 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 from tqdm import tqdm
 
-from ..auto import auto
+from ..auto.method import auto
 from ..engine.parallel import stream_tasks
 from ..results import Floats
 from ..selection import select_k
 from .cases import CASES
 from .registry import Findings
 from .trials import Experiment, plan, release_notes, run_trials, seeded, stored_answers, tally
-from ..valleys.recipe import Recipe
+from ..auto.recipe import Recipe
 from ..views.style import INK, figure
 
 # %% ../../nbs/studies/13_accuracy.ipynb #29513524

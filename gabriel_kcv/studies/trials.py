@@ -6,7 +6,7 @@
 __all__ = ['PAPER_METHODS', 'Trial', 'seeded', 'paper_options', 'Experiment', 'answer', 'Plan', 'plan', 'run_trials',
            'stored_answers', 'release_notes', 'tally']
 
-# %% ../../nbs/studies/05_trials.ipynb #084ee1c7
+# %% ../../nbs/studies/05_trials.ipynb #3b4bff89
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +21,8 @@ from tqdm import tqdm
 from ..arguments import check_count
 from ..engine.parallel import draw_seed, stream_tasks
 from ..results import Floats
-from ..selection import METHODS, select_k
+from ..methods import METHODS
+from ..selection import select_k
 from .answers import RELEASE, AnswerFile
 from .published import RIGHT_IN_100
 

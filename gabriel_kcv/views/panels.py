@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['wrapping', 'Settings', 'reading_settings', 'search_settings', 'in_panel_terms', 'ColumnPicker']
 
-# %% ../../nbs/views/08_panels.ipynb #cca5061a
+# %% ../../nbs/views/08_panels.ipynb #0d8f3b99
 from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as widgets
 
-from ..selection import DEFAULT_METHOD, METHODS
+from ..methods import DEFAULT_METHOD, METHODS
 from .page import render
 from .text import reworded
 

@@ -5,23 +5,22 @@
 # %% auto #0
 __all__ = ['draw_curve', 'draw_support', 'plot_selection', 'draw_clusters']
 
-# %% ../../nbs/views/04_plots.ipynb #c3372fd6
+# %% ../../nbs/views/04_plots.ipynb #24a20cb1
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from ..results import Floats, Ints, Selection
-from ..valleys.evidence import BAR, bar
 from .style import BLUE, GREY, INK, PALE, VERMILION, cluster_color, figure, scatter_clusters
 from .text import printable, repeated, tries
 
 if TYPE_CHECKING:
     from gabriel_kcv.clusters import Plane
 
-# %% ../../nbs/views/04_plots.ipynb #f1657875
+# %% ../../nbs/views/04_plots.ipynb #e674e01a
 _MOST_FOLD_LINES = 20
 
 
@@ -35,17 +34,9 @@ def _spans_decades(scores: Floats) -> bool:
     return len(defined) > 0 and bool(0 < 20 * defined.min() < defined.max() < 1e6 * defined.min())
 
 
-def _evidence_axis(ax: Axes, ks: Ints, nats: Floats) -> None:
-    ax.stairs(bar(ks), np.r_[ks, ks[-1] + 1] - 0.5, baseline=None, color=GREY, linewidth=1, label="the bar")
-    ax.set_yscale("symlog", linthresh=BAR, linscale=0.7)
-    ax.set_ylim(-0.5, max(300, 1.5 * nats.max()))
-    ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_locator=NullLocator())
-    ax.set_yticks([tick for tick in (0, BAR, 30, 100, 300, 1000) if tick <= ax.get_ylim()[1]])
-
-
 def draw_curve(ax: Axes, result: Selection) -> None:
     """The criterion against k, with its spread over the folds and a line at the answer."""
-    ks, scores = result.ks, np.where(np.isfinite(result.scores), result.scores, np.nan)
+    ks, scores = result.ks, np.where(np.isfinite(result.scores), result._shown_scores, np.nan)
     ax.plot(ks, scores, "o-", color=BLUE, markersize=4, zorder=3)
     if result.fold_scores is not None and (errors := result._std_errors) is not None:
         band = (scores - errors, scores + errors)
@@ -54,9 +45,7 @@ def draw_curve(ax: Axes, result: Selection) -> None:
         folds[0].set_label("single folds")
     ax.axvline(result.k, color=VERMILION, linestyle="--", linewidth=1, label=f"chosen: k = {result.k}")
     _k_axis(ax, ks)
-    if result.method == "auto":
-        _evidence_axis(ax, ks, scores)
-    elif _spans_decades(scores):
+    if _spans_decades(scores):
         ax.set_yscale("log")
         ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     ax.set(title=result.method, ylabel=result.criterion)

@@ -62,10 +62,10 @@ def repeated(result: Selection) -> bool:
     """Whether `result.support` rests on more than one repeat."""
     return result.support is not None and result.n_repeats > 1
 
-# %% ../../nbs/views/03_text.ipynb #29fb8879
+# %% ../../nbs/views/03_text.ipynb #08fb462a
 def tries(result: Selection) -> str:
     """What `result.support` counts."""
-    return "replays" if result.method == "auto" else "repeats"
+    return "resamples" if result.method == "auto" else "repeats"
 
 
 def certainty(result: Selection) -> str:
@@ -80,8 +80,7 @@ def certainty(result: Selection) -> str:
     own = votes.pop(result.k, 0)
     rivals = [f"k = {k} in {n}" for k, n in sorted(votes.items(), key=lambda vote: -vote[1]) if n]
     sentence = f"Chosen in {own} of {result.n_repeats} {tries(result)}"
-    rule = " The answer is where the evidence ends, not where it peaks." * (result.method == "auto" and result.k > 1)
-    return f"{'; '.join([sentence, ', '.join(rivals)] if rivals else [sentence])}.{rule}"
+    return f"{'; '.join([sentence, ', '.join(rivals)] if rivals else [sentence])}."
 
 # %% ../../nbs/views/03_text.ipynb #f73ef440
 def sizes_sentence(result: Selection) -> str:
@@ -90,11 +89,10 @@ def sizes_sentence(result: Selection) -> str:
     sentence = f"Cluster size{'' if result.k == 1 else 's'}: {', '.join(str(size) for size in result.sizes)}"
     return f"{sentence}; {count(left_out, 'row')} left out (label -1)." if left_out else f"{sentence}."
 
-# %% ../../nbs/views/03_text.ipynb #14e10d57
+# %% ../../nbs/views/03_text.ipynb #575d2e22
 def evidence(result: Selection) -> dict[str, list[str]]:
     """The table of scores as text: each heading, with one cell for each k."""
-    scores = [f"{nats:,.1f}" for nats in result.scores] if result.method == "auto" else numbers(result.scores)
-    table = {"k": [str(k) for k in result.ks], result.criterion: scores}
+    table = {"k": [str(k) for k in result.ks], result.criterion: numbers(result._shown_scores)}
     if result._std_errors is not None:
         table["std. error"] = numbers(result._std_errors, digits=2)
     if result.support is not None and repeated(result):
