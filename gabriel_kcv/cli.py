@@ -68,11 +68,11 @@ def _split(lists: Sequence[str] | None, whole: Sequence[str] = ()) -> list[str] 
     parts = [part.strip() for text in lists or () for part in ([text] if text in whole else text.split(","))]
     return [part for part in parts if part] or None
 
-# %% ../nbs/08_cli.ipynb #8d54e0ad
+# %% ../nbs/08_cli.ipynb #38774bcb
 @Parameter(name="*", group=_READING)
 @dataclass(frozen=True, kw_only=True)
 class FileOptions:
-    """How to turn a file into a matrix.
+    """How to read a file, and which of its columns to use.
 
     Attributes:
         columns: Use exactly these columns: names, positions from 1 or ranges such as 2-5, with commas between.
@@ -96,9 +96,8 @@ class FileOptions:
     decimal: str | None = None
     encoding: str | None = None
 
-    def load(self, file: str) -> "tuple[pd.DataFrame, Matrix]":
-        """The user's rows, and the numbers to cluster."""
-        from gabriel_kcv.tables.matrix import as_matrix
+    def load(self, file: str) -> "tuple[pd.DataFrame, dict[str, Any]]":
+        """The user's rows, and the keywords `columns` and `drop`."""
         from gabriel_kcv.tables.read import read_table
         from gabriel_kcv.views.terminal import interruptibly, progress
 
@@ -109,8 +108,8 @@ class FileOptions:
         layout = {name: value for name, value in vars(self).items() if name not in ("columns", "drop")}
         with progress("Reading the table"):
             frame = interruptibly(lambda: read_table(file, **layout))
-            names = list(frame.columns)
-            return frame, as_matrix(frame, _split(self.columns, names), _split(self.drop, names))
+        names = list(frame.columns)
+        return frame, {"columns": _split(self.columns, names), "drop": _split(self.drop, names)}
 
 # %% ../nbs/08_cli.ipynb #5a92222b
 @Parameter(name="*", group=_SEARCH)
@@ -195,13 +194,14 @@ def _save_report(path: str, result: "Selection", matrix: "Matrix", file: str) ->
     with atomic_write(path) as output:
         output.write(page.encode())
 
-# %% ../nbs/08_cli.ipynb #cc3b46b1
+# %% ../nbs/08_cli.ipynb #50410740
 @app.command(sort_key=1)
 def select(
     file: _File,
     /,
     *,
     method: Annotated[str | None, Parameter(group=_SEARCH)] = None,
+    k: Annotated[int | None, _WHOLE, Parameter(name="--k", group=_SEARCH)] = None,
     search: SearchOptions | None = None,
     scheduler: Annotated[_Scheduler, Parameter(group=_SEARCH)] = None,
     option: Annotated[list[str] | None, Parameter(group=_SEARCH)] = None,
@@ -216,15 +216,16 @@ def select(
         file: CSV, TSV, other text, Excel, Parquet, ARFF, Stata or .npy, plain or gzipped; - for standard input.
         method: auto (the default), gabriel, gabriel_corrected, wold, gap, bic, calinski_harabasz, hartigan, jump,
             prediction_strength, stability, slope or silhouette.
+        k: Make exactly this many clusters, and say how that stands beside the method's own answer.
         scheduler: Spread the work over the Dask cluster whose scheduler is at this address.
         option: NAME=VALUE for the method itself, such as row_folds=10. May be repeated.
         json: Print the result as JSON.
         labels: Write the rows with a cluster column to this .csv, .tsv or .xlsx file.
         report: Write a self-contained HTML page to this file.
     """
+    from gabriel_kcv import searching
     from gabriel_kcv.engine.parallel import watching
     from gabriel_kcv.methods import DEFAULT_METHOD, look_up
-    from gabriel_kcv.selection import select_k
     from gabriel_kcv.tables.write import check_labels_name, write_labels
     from gabriel_kcv.views.terminal import as_json, in_shell_terms, progress, record
 
@@ -235,15 +236,16 @@ def select(
         raise ValueError(f"The report is an HTML page, and {report} names another format; end it in .html.")
     if labels is not None:
         check_labels_name(labels)
-    frame, matrix = (reading or FileOptions()).load(file)
+    frame, wanted = (reading or FileOptions()).load(file)
+    keywords = (search or SearchOptions()).keywords() | wanted | options
     with progress(f"Running {name}") as state, watching(state):
-        keywords = (search or SearchOptions()).keywords()
-        result = _carry_out(lambda: select_k(matrix, name, **keywords, **options), scheduler)
+        found = _carry_out(lambda: searching.search(frame, name, k=k, **keywords), scheduler)
+        result = _carry_out(lambda: found.selection(k), scheduler)
     try:
         with progress("Writing"):
             column = None if labels is None else write_labels(frame, result.labels, labels)
             if report is not None:
-                _save_report(report, result, matrix, file)
+                _save_report(report, result, found.matrix, file)
     finally:  # after the files, which a closed pipe must not prevent; but a full disk must not lose the answer
         print(as_json(record(result)) if json else in_shell_terms(str(result)), flush=True)
     if labels is not None:
@@ -251,7 +253,7 @@ def select(
     if report is not None:
         print(f"Wrote the report to {report}.", file=sys.stderr)
 
-# %% ../nbs/08_cli.ipynb #1f83af4e
+# %% ../nbs/08_cli.ipynb #bbe9e80c
 @app.command(sort_key=2)
 def compare(
     file: _File,
@@ -282,10 +284,10 @@ def compare(
     kind = "png" if plot is None else Path(plot).suffix.lower().removeprefix(".")
     if kind not in ("png", "svg", "pdf"):
         raise ValueError(f"A plot cannot be saved as {plot!r}; end the name with .png, .svg or .pdf.")
-    _, matrix = (reading or FileOptions()).load(file)
-    keywords = (search or SearchOptions()).keywords()
+    frame, wanted = (reading or FileOptions()).load(file)
+    keywords = (search or SearchOptions()).keywords() | wanted
     with progress("Comparing the methods") as state, watching(state):
-        found = _carry_out(lambda: comparison.compare(matrix, _split(methods), **keywords), scheduler)
+        found = _carry_out(lambda: comparison.compare(frame, _split(methods), **keywords), scheduler)
     try:
         if plot is not None:
             with atomic_write(plot) as output:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Comparison', 'compare']
 
-# %% ../nbs/10_comparison.ipynb #c8215431
+# %% ../nbs/10_comparison.ipynb #9b383ece
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -13,10 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 from .arguments import RandomState, generator
 from .engine.parallel import draw_seed, run_tasks, workers
-from .results import Selection
 from .methods import METHODS, look_up
+from .results import Selection
 from .selection import select_k
-from .tables.matrix import Matrix, as_matrix
+from .tables.arrays import is_table
+from .tables.frames import as_frame
+from .tables.matrix import as_matrix
+from .tables.wording import Wanted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,11 +92,11 @@ class Comparison(Mapping[str, Selection]):
 
         return as_html(self)
 
-# %% ../nbs/10_comparison.ipynb #b334b8eb
-def _attempt(task: tuple[str, dict[str, Any]], matrix: Matrix) -> Selection | str:
+# %% ../nbs/10_comparison.ipynb #46890207
+def _attempt(task: tuple[str, dict[str, Any]], X: Any) -> Selection | str:
     method, settings = task
     try:
-        return select_k(matrix, method, **settings)
+        return select_k(X, method, **settings)
     except ValueError as error:
         return str(error).replace('use method="wold", method="auto" or missing=', "use missing=")
 
@@ -115,7 +118,7 @@ def _checked_names(methods: str | Iterable[str], options: Mapping[str, Mapping[s
         look_up(name, keywords)
     return [str(name) for name in dict.fromkeys(names)]
 
-# %% ../nbs/10_comparison.ipynb #1f83af4e
+# %% ../nbs/10_comparison.ipynb #cbdd5d78
 def compare(
     X: Any,
     methods: str | Iterable[str] | None = None,
@@ -125,6 +128,8 @@ def compare(
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     *,
+    columns: Wanted | None = None,
+    drop: Wanted | None = None,
     n_repeats: int | None = None,
     missing: str = "raise",
     options: Mapping[str, Mapping[str, Any]] | None = None,
@@ -149,8 +154,12 @@ def compare(
         "n_repeats": n_repeats,
         "missing": missing,
     }
+    if is_table(X):  # each method chooses among its columns, since only some take categories
+        X, settings = as_frame(X), settings | {"columns": columns, "drop": drop}
+    else:
+        X = as_matrix(X, columns, drop)
     with workers(n_jobs):
-        outcomes = run_tasks(_attempt, [(name, settings | dict(options.get(name, {}))) for name in names], as_matrix(X))
+        outcomes = run_tasks(_attempt, [(name, settings | dict(options.get(name, {}))) for name in names], X)
     results = {name: outcome for name, outcome in zip(names, outcomes, strict=True) if not isinstance(outcome, str)}
     if not results:
         raise ValueError(outcomes[0])

@@ -19,8 +19,8 @@ from .arguments import RandomState
 from .clusters import Space, distances, looks_scaled
 from .engine.compiling import frozen
 from .engine.means import cluster_means
-from .results import Floats, Ints
 from .methods import DEFAULT_METHOD, METHODS
+from .results import Floats, Ints
 from .selection import select_k
 from .tables.arrays import is_table
 from .tables.frames import as_frame, distinct_names

@@ -14,7 +14,7 @@ from .arguments import check_count
 from .methods import METHODS
 from .results import Ints, Verdict
 
-# %% ../nbs/18_range.ipynb #f6fbb306
+# %% ../nbs/18_range.ipynb #30a37ab4
 USUAL_K_MAX = 10
 MOST_K = 1000  # k-means is fitted for every k up to the largest, so its cost grows with the square of that
 
@@ -45,14 +45,14 @@ def check_range(method: str, k_min: int, k_max: int | None, k: int | None) -> Ra
             )
         k = int(k)
     if k_max is None:
-        usual = USUAL_K_MAX if k_min < USUAL_K_MAX else int(k_min) + USUAL_K_MAX
+        usual = USUAL_K_MAX if k_min < USUAL_K_MAX else max(min(int(k_min) + USUAL_K_MAX, MOST_K), int(k_min))
         return Range(int(k_min), max(usual, k or 1), k, open_ended=METHODS[method].adaptive)
     check_count("k_max", k_max, least=1)
     if k_max < k_min:
         raise ValueError(f"k_min is {k_min}, above k_max, which is {k_max}; lower k_min or raise k_max.")
     return Range(int(k_min), int(k_max), k, open_ended=False)
 
-# %% ../nbs/18_range.ipynb #cf5a8bbf
+# %% ../nbs/18_range.ipynb #db2b39f8
 def ks_to_try(method: str, allowed: Range, distinct: int) -> Ints:
     """Consecutive values of k, for data with `distinct` different rows."""
     smallest, largest = METHODS[method].smallest_k, min(allowed.largest, distinct)
@@ -62,7 +62,7 @@ def ks_to_try(method: str, allowed: Range, distinct: int) -> Ints:
     if least > MOST_K:
         raise ValueError(f"{name} is {least:,}, and at most {MOST_K:,} clusters can be fitted; lower {name}.")
     if largest > MOST_K and not METHODS[method].adaptive:
-        raise ValueError(f"{method} would try every k up to {largest:,}, and the limit is {MOST_K:,}; lower k_max.")
+        raise ValueError(f"{method} fits every k up to k_max, which can be at most {MOST_K:,}; lower k_max.")
     if smallest > (allowed.k or allowed.k_max):
         name = "k_max" if allowed.k is None else "k"
         raise ValueError(f"{method} starts at k = {smallest} but {name} is 1; raise {name} or use another method.")

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gabriel_kcv import cli, select_k, selection
+from gabriel_kcv import cli, select_k
+from gabriel_kcv.methods import METHODS
 from gabriel_kcv.studies import STUDIES
 from gabriel_kcv.views.terminal import in_shell_terms
 
@@ -54,7 +55,7 @@ def test_json_is_the_result_of_select_k(command, table):
 
 def test_text_shows_the_answer_the_table_the_sizes_and_the_notes(command):
     status, out, _ = command("select", "data.csv")
-    assert status == 0 and out.startswith(f"k = 3, by {selection.DEFAULT_METHOD}, from 90 rows and 6 columns\n")
+    assert status == 0 and out.startswith("k = 3, by auto, from 90 rows and 6 columns\n")
     assert [line.split()[0] for line in out.splitlines() if line.endswith("<- chosen")] == ["3"]
     assert "Cluster sizes: 40, 30, 20." in out and "Left out 'name'" in out
 
@@ -68,6 +69,20 @@ def test_text_shows_the_answer_the_table_the_sizes_and_the_notes(command):
 )
 def test_lists_of_columns(command, options, columns):
     assert strict(command("select", "data.csv", "--json", "--method", "gabriel", *options)[1])["columns"] == columns
+
+
+def test_a_chosen_k_offers_the_answer_first(command, table):
+    found = strict(command("select", "data.csv", "--json", "--k", "4", "--labels", "out.csv")[1])
+    assert (found["k"], found["alternatives"][0]) == (4, 3)
+    assert pd.read_csv("out.csv")["cluster"].tolist() == select_k(table, k=4).labels.tolist()
+
+
+@pytest.mark.parametrize("arguments", [["select"], ["compare", "--methods", "auto"]])
+def test_categories_join_the_search_when_they_outnumber_the_numbers(command, table, arguments):
+    kinds = {f"q{j}": np.repeat(np.roll(["ash", "elm", "oak"], j), [40, 30, 20]) for j in range(3)}
+    table[["a"]].assign(**kinds).to_csv("data.csv", index=False)
+    found = strict(command(*arguments, "data.csv", "--json")[1])
+    assert "q0=elm" in found.get("results", {"auto": found})["auto"]["columns"]
 
 
 def test_labels_and_report_leave_standard_output_to_the_result(command, table, tmp_path):
@@ -89,6 +104,11 @@ def test_labels_and_report_leave_standard_output_to_the_result(command, table, t
         ("select data.csv --columns=", "--columns is empty"),
         ("select data.csv --k-max 0", "--k-max is 0"),
         ("select data.csv --k-min 5 --k-max 2", "lower --k-min or raise --k-max"),
+        ("select data.csv --k 0", "--k is 0"),
+        ("select data.csv --k 2.5", "whole number"),
+        ("select data.csv --k 91", "--k is 91 but the data has only 90 distinct rows; lower --k."),
+        ("select data.csv --k 3 --k-max 5", "--k fixes the number of clusters, so it cannot go with --k-min or"),
+        ("select data.csv --k 1 --method silhouette", "--k is 1; raise --k or"),
         ("select data.csv --seed -1", "--seed is -1"),
         ("select data.csv --jobs 0", "--jobs is 0"),
         ("select data.csv --repeats 0", "--repeats is 0"),
@@ -175,7 +195,7 @@ def test_study_lists_the_studies_and_passes_options_on(command, monkeypatch):
 
 
 def test_help_names_every_method():
-    assert [name for name in selection.METHODS if name not in cli.select.__doc__] == []
+    assert [name for name in METHODS if name not in cli.select.__doc__] == []
 
 
 def test_a_pipe_an_ascii_terminal_and_no_slow_imports(tmp_path):
@@ -194,13 +214,13 @@ def test_a_pipe_an_ascii_terminal_and_no_slow_imports(tmp_path):
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 @pytest.mark.parametrize(
     ("stuck", "name"),
-    [("selection.select_k", "SIGINT"), *(("tables.write._write", name) for name in ("SIGINT", "SIGTERM", "SIGHUP"))],
+    [("searching.search", "SIGINT"), *(("tables.write._write", name) for name in ("SIGINT", "SIGTERM", "SIGHUP"))],
 )
 def test_a_signal_stops_the_program_and_leaves_no_file(stuck, name, tmp_path):
     # The stand-in for a fit is one call that never returns to Python, as a kernel would be for a long while.
-    wait = "hashlib.pbkdf2_hmac('sha1', b'', b'', 2**31 - 1)" if stuck == "selection.select_k" else "time.sleep(999)"
+    wait = "hashlib.pbkdf2_hmac('sha1', b'', b'', 2**31 - 1)" if stuck == "searching.search" else "time.sleep(999)"
     program = f"""
-import hashlib, signal, time, gabriel_kcv.selection, gabriel_kcv.tables.write
+import hashlib, signal, time, gabriel_kcv.searching, gabriel_kcv.tables.write
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a test run in the background inherits SIG_IGN
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 gabriel_kcv.{stuck} = lambda *arguments, **options: (print("stuck", flush=True), {wait})

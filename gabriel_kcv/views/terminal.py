@@ -26,12 +26,15 @@ from .text import reworded
 if TYPE_CHECKING:
     from gabriel_kcv.comparison import Comparison
 
-# %% ../../nbs/views/07_terminal.ipynb #626ab71e
+# %% ../../nbs/views/07_terminal.ipynb #cc4c4d24
 _OPTIONS = {
     r'(method|missing)="(\w+)"': r"--\1 \2",
     r"its options are: [\w, ]+": r"\g<0>",
     "scale=True": "--scale",
     "scale=False": "--no-scale",
+    r"k=(\d+)": r"--k \1",
+    r"k (is \d+|fixes the number)": r"--k \1",
+    "(lower|raise) k": r"\1 --k",
     r"k_(min|max)=(\d+)": r"--k-\1 \2",
     "k_(min|max)": r"--k-\1",
     r"n_(repeats|jobs|starts)=(\d+)": r"--\1 \2",
@@ -146,11 +149,12 @@ def as_json(value: Any) -> str:
     """Strict JSON, on one line."""
     return json.dumps(_plain(value), allow_nan=False)
 
-# %% ../../nbs/views/07_terminal.ipynb #de17f0f2
+# %% ../../nbs/views/07_terminal.ipynb #923d5e73
 def record(result: Selection) -> dict[str, Any]:
     """What `--json` says about a result."""
     return {
         "k": result.k,
+        "alternatives": result.alternatives,
         "method": result.method,
         "rows": len(result.labels),
         "columns": result.columns,
