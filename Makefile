@@ -18,7 +18,7 @@ docs: .venv/.docs
 	@echo "Open site/index.html"
 
 speed: .venv/.speed
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m tools.speed
 
 # From nothing, so that a deleted notebook takes its module with it.
 export: .venv/.dev

@@ -1,10 +1,10 @@
-# `make docs` builds site/. website/pages.py gathers the pages and orders them, so none is listed here.
+# `make docs` builds site/. tools/website/pages.py gathers the pages and orders them, so none is listed here.
 site_name: gabriel_kcv
-docs_dir: website
+docs_dir: tools/website
 exclude_docs: |
   *.py
   __pycache__/
-hooks: [website/pages.py]
+hooks: [tools/website/pages.py]
 use_directory_urls: false  # so that the site opens from disk
 extra_css: [style.css]
 

@@ -32,11 +32,7 @@ def count_demos(notebook):
 
 NOTEBOOKS = sorted(path for path in BOOK.rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
 WITH_DEMOS = [notebook for notebook in NOTEBOOKS if count_demos(notebook)]
-CHAPTERS = [
-    notebook
-    for notebook in NOTEBOOKS
-    if notebook in WITH_DEMOS or notebook.stem in ("index", "00_elbow") or notebook.parent.name == "02_theory"
-]
+CHAPTERS = [notebook for notebook in NOTEBOOKS if notebook in WITH_DEMOS or notebook.parent == BOOK]
 
 
 def load_demos(notebook):

@@ -1,4 +1,4 @@
-"""The results under nbs/studies/results: that they hold together, and that the package still computes them."""
+"""The results under nbs/library/studies/results: that they hold together, and that the package still computes them."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from gabriel_kcv.studies.published import RIGHT_IN_100, TABLE_1, YEAST_CONFUSION
 from gabriel_kcv.studies.simulations import FEWER_REPLICATES, SIMULATIONS
 from gabriel_kcv.studies.trials import Trial, answer, stored_answers
 
-RESULTS = Path(__file__).parents[1] / "nbs" / "studies" / "results"
+RESULTS = Path(__file__).parents[1] / "nbs" / "library" / "studies" / "results"
 
 
 @pytest.fixture(scope="module")

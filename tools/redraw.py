@@ -1,4 +1,4 @@
-"""How long each demo in the book takes to redraw at its default setting: `python -m benchmarks.redraw`.
+"""How long each demo in the book takes to redraw at its default setting: `python -m tools.redraw`.
 
 A redraw is everything the kernel does when a slider moves: simulate, cross-validate, draw, and encode the picture.
 """

@@ -1,4 +1,4 @@
-"""Run the speed study and put its tables in docs/speed.md: `python -m benchmarks.speed [PART ...]`."""
+"""Run the speed study and put its tables in docs/speed.md: `python -m tools.speed [PART ...]`."""
 
 import csv
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 from gabriel_kcv.studies import run_study
 
 ROOT = Path(__file__).parents[1]
-PAGE, RESULTS = ROOT / "docs" / "speed.md", ROOT / "nbs" / "studies" / "results"
+PAGE, RESULTS = ROOT / "docs" / "speed.md", ROOT / "nbs" / "library" / "studies" / "results"
 TABLE = re.compile(r"(<!-- (speed-\w+\.csv) -->\n\n)(?:\|.*\n)*")  # a comment that names the file, and its table
 
 
