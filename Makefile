@@ -35,8 +35,8 @@ LOWEST := .venv/lowest
 lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python -m pytest -n 2 $(QUICK_TESTS)
 
-QUICK_TESTS := tests/tables $(patsubst %,tests/test_%.py,cli cluster compiling contract criteria datasets engine \
-	estimator explorer faults parallel sampling)
+QUICK_TESTS := tests/tables $(patsubst %,tests/test_%.py,cli cluster compiling contract criteria datasets distances engine \
+	estimator explorer faults parallel range sampling)
 $(LOWEST)/.installed: settings.ini setup.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	awk '/^[^ ]/ { wanted = /^(requirements|parquet|dask) =/ } wanted && sub(/>=/, "==")' settings.ini > $(LOWEST)/pins.txt

@@ -44,7 +44,7 @@ def test_an_unknown_part_is_refused(tmp_path):
 
 
 def test_the_manual_shows_the_stored_figures():
-    script = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "speed.py"))
+    script = runpy.run_path(str(Path(__file__).parents[1] / "tools" / "speed.py"))
     page = script["PAGE"].read_text(encoding="utf-8")
     assert len(script["TABLE"].findall(page)) == len(speed.PARTS) + 1
     assert script["renewed"](page) == page
