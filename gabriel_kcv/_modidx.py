@@ -1494,6 +1494,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'gabriel_kcv.views.demo': { 'gabriel_kcv.views.demo.Demo': ('library/views/demo.html#demo', 'gabriel_kcv/views/demo.py'),
                                         'gabriel_kcv.views.demo.Demo.__init__': ( 'library/views/demo.html#demo.__init__',
                                                                                   'gabriel_kcv/views/demo.py'),
+                                        'gabriel_kcv.views.demo.Demo._ipython_display_': ( 'library/views/demo.html#demo._ipython_display_',
+                                                                                           'gabriel_kcv/views/demo.py'),
                                         'gabriel_kcv.views.demo.Demo._render': ( 'library/views/demo.html#demo._render',
                                                                                  'gabriel_kcv/views/demo.py'),
                                         'gabriel_kcv.views.demo.Demo.redraw': ( 'library/views/demo.html#demo.redraw',

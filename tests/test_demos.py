@@ -1,10 +1,23 @@
 """An exception in a widget's callback fails no notebook, so every drawing function is called here directly."""
 
 import pytest
-from chapters import NOTEBOOKS, WITH_DEMOS, ends, frames, load_demos, name_of
 
 from gabriel_kcv.views.demo import Demo, slider
 from gabriel_kcv.views.style import figure
+from tools.book import NOTEBOOKS, WITH_DEMOS, load_demos, name_of
+
+
+def ends(control):
+    """The two ends of a slider, or every button of a row."""
+    if not hasattr(control, "options"):
+        return [control.min, control.max]
+    return list(control.options) if hasattr(control, "button_style") else [control.options[0], control.options[-1]]
+
+
+def frames(fig):
+    """Where each axes sits on the page and what range it shows: the things that must not move."""
+    fig.draw_without_rendering()
+    return [(*ax.get_position().bounds, *ax.get_xlim(), *ax.get_ylim()) for ax in fig.axes]
 
 
 def extreme_settings(demo):

@@ -6,7 +6,7 @@ A redraw is everything the kernel does when a slider moves: simulate, cross-vali
 import timeit
 from statistics import median
 
-from tests.chapters import WITH_DEMOS, load_demos, name_of
+from tools.book import WITH_DEMOS, load_demos, name_of
 
 BUDGET_MS = 200
 

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['slider', 'steps', 'choice', 'Demo']
 
-# %% ../../nbs/library/views/02_demo.ipynb #be9d749d
+# %% ../../nbs/library/views/02_demo.ipynb #43f4dc59
 import inspect
+from base64 import b64encode
 from collections.abc import Callable, Sequence
 from html import escape
 from io import BytesIO
@@ -14,11 +15,12 @@ from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
+from IPython.display import display
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
-from .style import VERMILION
+from .style import VERMILION, png
 
 # %% ../../nbs/library/views/02_demo.ipynb #a65f20c2
 def _labelled(label: str, width: str = "400px") -> dict[str, Any]:
@@ -43,7 +45,10 @@ def choice(label: str, values: Sequence[Any]) -> widgets.ValueWidget:
     buttons.style.button_width = "auto"
     return buttons.add_class("jupyter-widgets").add_class("widget-inline-hbox")  # label on the left, like a slider's
 
-# %% ../../nbs/library/views/02_demo.ipynb #f0258b66
+# %% ../../nbs/library/views/02_demo.ipynb #754dd01a
+_HIDE_STATIC = "<style>.jp-OutputArea-child:has(.kcv-demo) + .jp-OutputArea-child { display: none }</style>"
+
+
 class Demo(widgets.VBox):  # type: ignore[misc]
     """The figure that `draw` returns, drawn again when a control moves. Controls are named after its parameters."""
 
@@ -61,8 +66,15 @@ class Demo(widgets.VBox):  # type: ignore[misc]
         self.picture = widgets.Image(value=self._render(), layout={"object_fit": "contain"})
         self.error = widgets.HTML().add_class("kcv-demo-error")
         panel = widgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
-        super().__init__([panel, self.picture, self.error], layout={"align_items": "flex-start"})
+        style = widgets.HTML(_HIDE_STATIC, layout={"display": "none"})
+        super().__init__([panel, self.picture, self.error, style], layout={"align_items": "flex-start"})
         self.add_class("kcv-demo")
+
+    def _ipython_display_(self) -> None:
+        labels = ", ".join(control.description for control in self.controls.values())
+        display(self._repr_mimebundle_() | {"text/plain": f"Run all cells to get the controls: {labels}."}, raw=True)
+        static = b64encode(png(self.draw(**self.setting))).decode()
+        display({"image/png": static, "text/plain": "<The demo's picture>"}, raw=True)
 
     @property
     def setting(self) -> dict[str, Any]:

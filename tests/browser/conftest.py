@@ -83,7 +83,7 @@ def page(browser):
 @pytest.fixture(scope="session")
 def lab_folder(tmp_path_factory):
     """The folder that JupyterLab serves, and the working directory of its notebooks."""
-    folder, results = tmp_path_factory.mktemp("notebooks"), Path("studies", "results")
+    folder, results = tmp_path_factory.mktemp("notebooks"), Path("library", "studies", "results")
     shutil.copytree(Path(__file__).parents[2] / "nbs" / results, folder / results)  # a chapter may show them
     return folder
 

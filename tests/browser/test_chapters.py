@@ -1,8 +1,9 @@
 """Each chapter as a reader meets it: opened in JupyterLab, run, and every control moved."""
 
 import pytest
-from chapters import CHAPTERS, count_demos, name_of
 from playwright.sync_api import expect
+
+from tools.book import CHAPTERS, WITH_DEMOS, count_demos, name_of
 
 # What is on the screen, or null until the browser has decoded it.
 PIXELS = """image => {
@@ -46,12 +47,14 @@ def play(demo):
     assert image.evaluate("image => image.isConnected && image.shapes.size") == 1, "the picture flickered"
 
 
-@pytest.mark.parametrize("chapter", CHAPTERS, ids=name_of)
+@pytest.mark.parametrize("chapter", dict.fromkeys([*CHAPTERS, *WITH_DEMOS]), ids=name_of)
 def test_chapter_runs_and_every_control_changes_the_picture(chapter, run_notebook):
     notebook = run_notebook(chapter)
     expect(notebook.locator(".kcv-demo")).to_have_count(count_demos(chapter))
     for demo in notebook.locator(".kcv-demo").all():
         play(demo)
+    for output in notebook.locator(".jp-OutputArea:has(.kcv-demo)").all():
+        expect(output.locator("img:visible")).to_have_count(1)
     assert notebook.locator("mjx-merror").all_inner_texts() == [], "a formula does not parse"
 
 
