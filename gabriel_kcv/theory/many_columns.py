@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['one_cluster_sides', 'prefers_one_cluster']
 
-# %% ../../nbs/07_many_columns.ipynb #cc9b8405
+# %% ../../nbs/07_many_columns.ipynb #0e585346
 from numbers import Integral
 
 import numpy as np

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['failed_assumptions']
 
-# %% ../../nbs/04_no_noise.ipynb #0e9a8e37
+# %% ../../nbs/04_no_noise.ipynb #3387eb77
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 

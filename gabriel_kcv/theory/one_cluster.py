@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['normal_centers', 'one_cluster_cv']
 
-# %% ../../nbs/05_one_cluster.ipynb #14eba6b6
+# %% ../../nbs/05_one_cluster.ipynb #2c9d9ea6
 from functools import lru_cache
 from numbers import Integral
 

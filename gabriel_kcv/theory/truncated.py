@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['density', 'truncated_mean', 'truncated_second_moment']
 
-# %% ../../nbs/03_truncated_normal.ipynb #8897d241
+# %% ../../nbs/03_truncated_normal.ipynb #b0a59753
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['two_cluster_cv', 'prefers_two_clusters', 'separation_boundary']
 
-# %% ../../nbs/06_two_clusters.ipynb #4310fc66
+# %% ../../nbs/06_two_clusters.ipynb #54ad163d
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import erf, ndtr, ndtri
