@@ -7,6 +7,7 @@ exclude_docs: |
 hooks: [tools/website/pages.py]
 use_directory_urls: false  # so that the site opens from disk
 extra_css: [style.css]
+extra_javascript: [sliders.js]
 
 validation:
   anchors: warn
@@ -40,5 +41,6 @@ markdown_extensions:
   - tables
   - toc: { permalink: true }
   - pymdownx.arithmatex: { generic: true }
+  - pymdownx.details
   - pymdownx.highlight
   - pymdownx.superfences

@@ -31,9 +31,9 @@ class Fold:
     X_test: Floats
     Y_test: Floats
 
-# %% ../nbs/library/cross_validation/01_gabriel.ipynb #82a77e88
+# %% ../nbs/library/cross_validation/01_gabriel.ipynb #2efe3145
 def split(X: Floats, test_rows: NDArray[np.bool_], response_columns: NDArray[np.bool_]) -> Fold:
-    """Cut `X` by two boolean masks."""
+    """Cut `X` into a fold, by a boolean mask of the test rows and one of the response columns."""
     return Fold(*quarters(X, test_rows, response_columns))
 
 # %% ../nbs/library/cross_validation/01_gabriel.ipynb #d0914522
@@ -108,7 +108,7 @@ def _run_fold(task: tuple[int, int, int], X: Floats, rows: Ints, columns: Ints, 
     row_fold, column_fold, seed = task
     return fold_errors(split(X, rows == row_fold, columns == column_fold), k_max, seed, *steps)
 
-# %% ../nbs/library/cross_validation/01_gabriel.ipynb #e57b058b
+# %% ../nbs/library/cross_validation/01_gabriel.ipynb #4afbc509
 def gabriel(
     X: Floats,
     ks: Ints,
@@ -119,7 +119,20 @@ def gabriel(
     clusterer: Any = None,
     classifier: Any = None,
 ) -> Verdict:
-    """Gabriel cross-validation. `clusterer` and `classifier` take scikit-learn estimators, and `classifier` "lda"."""
+    """Gabriel cross-validation. `select_k(X, "gabriel")` checks the input, calls this and adds the clusters.
+
+    Args:
+        X: A matrix of floats with no missing cell.
+        ks: The values of k to try, rising.
+        rng: The source of the folds and of the seeds for k-means.
+        row_folds: The number of groups of rows that take turns as the test rows.
+        column_folds: The number of groups of columns that take turns as the responses.
+        clusterer: A scikit-learn estimator to use in place of k-means.
+        classifier: A scikit-learn estimator, or "lda", to use in place of the nearest mean.
+
+    Returns:
+        A record with the answer `k`, the mean error at each of `ks` in `scores`, and each fold's in `fold_scores`.
+    """
     rows, columns = _deal(X.shape[0], row_folds, "row", rng), _deal(X.shape[1], column_folds, "column", rng)
     if X.shape[1] > len(X) and clusterer is None and classifier is None:
         X, columns = _narrowed(X, columns)

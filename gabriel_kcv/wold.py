@@ -79,9 +79,20 @@ def _run_fold(task: tuple[int, int], X: Floats, dealt: NDArray[np.int32], ks: In
     fold, seed = task
     return hidden_errors(X, dealt == fold, ks, seed, fill)
 
-# %% ../nbs/library/cross_validation/03_wold.ipynb #651deb44
+# %% ../nbs/library/cross_validation/03_wold.ipynb #fbedbd61
 def wold(X: Floats, ks: Ints, rng: np.random.Generator, *, folds: int = 5, fill: str | None = "median") -> Verdict:
-    """Wold cross-validation. Hidden cells start at their column's "median", or with `fill=None` are ignored."""
+    """Wold cross-validation. `select_k(X, "wold")` checks the input, calls this and adds the clusters.
+
+    Args:
+        X: A matrix of floats, with NaN for a missing cell.
+        ks: The values of k to try, rising.
+        rng: The source of the folds and of the seeds for k-means.
+        folds: The number of groups of cells that take turns to be hidden.
+        fill: "median" starts a hidden cell at its column's median and refills it; None ignores hidden cells.
+
+    Returns:
+        A record with the answer `k`, the mean error at each of `ks` in `scores`, and each fold's in `fold_scores`.
+    """
     if fill not in ("median", None):
         raise ValueError(f'fill is {fill!r}; give "median" or None.')
     dealt = speckle(X, folds, rng)

@@ -26,9 +26,13 @@ def cells(notebook: Path) -> list[Cell]:
     return [cell | {"source": "".join(cell["source"])} for cell in found]
 
 
+def runs(cell: Cell) -> bool:
+    """Whether a test run executes the cell."""
+    return cell["cell_type"] == "code" and "#| eval: false" not in cell["source"]
+
+
 def code_cells(notebook: Path) -> list[Cell]:
-    """The cells that a test run executes."""
-    return [cell for cell in cells(notebook) if cell["cell_type"] == "code" and "#| eval: false" not in cell["source"]]
+    return [cell for cell in cells(notebook) if runs(cell)]
 
 
 def is_folded(cell: Cell) -> bool:
@@ -36,7 +40,7 @@ def is_folded(cell: Cell) -> bool:
 
 
 def shows_demo(cell: Cell) -> bool:
-    return cell["cell_type"] == "code" and bool(re.search(r"^Demo\(", cell["source"], re.MULTILINE))
+    return runs(cell) and bool(re.search(r"^Demo\(", cell["source"], re.MULTILINE))
 
 
 def count_demos(notebook: Path) -> int:

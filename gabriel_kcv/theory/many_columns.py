@@ -55,11 +55,12 @@ def _as_covariance(cov: ArrayLike) -> Floats:
         raise ValueError("cov is not a covariance matrix: it must have no negative eigenvalue.")
     return cov
 
-# %% ../../nbs/07_many_columns.ipynb #3dd41672
+# %% ../../nbs/07_many_columns.ipynb #0635f757
 def one_cluster_sides(cov: ArrayLike, p: int) -> tuple[Floats, Floats]:
     """The left and right sides of the inequality in Proposition 4, when the first `p` columns are the predictors.
 
     `cov` may be a stack of matrices. If the responses have several longest axes, the right side is that of the worst.
+    With no covariance between predictors and responses, it is 0.
     """
     cov = _as_covariance(cov)
     if not (isinstance(p, Integral) and 0 < p < cov.shape[-1]):

@@ -5,21 +5,28 @@ The site has the shape of the repository, so a link that works on a code host wo
 
 import base64
 import html
-import json
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
+from textwrap import indent
 from typing import Any
 
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).resolve().parents[2]
+sys.path.insert(0, str(ROOT))  # MkDocs loads this file by its path, outside any package
+
+from tools.book import BOOK, CHAPTERS, NOTEBOOKS, Cell, cells, is_folded, load_demos, shows_demo  # noqa: E402
+from tools.website.sliders import slider_html  # noqa: E402
+
 LINK = re.compile(r"(?<=\]\()(?![a-z]+:)([^()#\s]*)(#[^()\s]*)?(?=\))")
 DIRECTIVE = re.compile(r"^#\s*\|\s*(.*?)\s*$\n?", re.MULTILINE)
 FORMULA = re.compile(r'(<(span|div) class="arithmatex">)\\[(\[](.*?)\\[)\]](?=</\2>)', re.DOTALL)
-WIDGET = re.compile(r"^Demo\(", re.MULTILINE)
-WIDGET_NOTE = "*The controls need a running kernel: open this notebook with `make lab`.*"
+DEFINITION = re.compile(r"^(?:def|class) (\w+)", re.MULTILINE)
+WIDGET = "application/vnd.jupyter.widget-view+json"
+WIDGET_NOTE = "<p><em>This widget needs a running kernel: open the notebook with <code>make lab</code>.</em></p>"
 
 # Outputs are HTML already, and would be spoilt by a pass through Markdown. They wait here, by their placeholder.
 outputs: dict[str, str] = {}
@@ -30,21 +37,15 @@ def address(path: Path) -> str:
     return re.sub(r"\.ipynb$", ".md", path.relative_to(ROOT).as_posix())
 
 
-def cells(notebook: Path) -> list[dict[str, Any]]:
-    found = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
-    return [cell | {"source": "".join(cell["source"])} for cell in found]
-
-
 def prose(path: Path) -> str:
     if path.suffix == ".md":
         return path.read_text(encoding="utf-8")
     return "\n\n".join(cell["source"] for cell in cells(path) if cell["cell_type"] == "markdown")
 
 
-def linked(path: Path, after: str = "") -> list[Path]:
-    """The files of the repository that a page links to, in order; from the words `after` on, if it has them."""
-    text = prose(path)
-    targets = [(path.parent / target).resolve() for target, _ in LINK.findall(text, max(0, text.find(after)))]
+def linked(path: Path) -> list[Path]:
+    """The files of the repository that a page links to, in order."""
+    targets = [(path.parent / target).resolve() for target, _ in LINK.findall(prose(path))]
     return [target for target in targets if target.is_file() and target.is_relative_to(ROOT)]
 
 
@@ -59,53 +60,59 @@ def shown(output: dict[str, Any], picture: str, pictures: dict[str, bytes]) -> s
     if "image/png" in data:
         pictures[picture] = base64.b64decode(data["image/png"])
         return f'<img src="{picture}" alt="The figure that the code above draws" loading="lazy">'
+    if WIDGET in data:
+        return WIDGET_NOTE
     text = data.get("text/plain") or "".join(output.get("text", ""))
     return data.get("text/html") or f"<pre><code>{html.escape(text)}</code></pre>"
 
 
+def held(content: str) -> str:
+    """The placeholder for an output's HTML."""
+    outputs[placeholder := f"<!-- output {len(outputs)} -->"] = f'<div class="output">{content}</div>'
+    return placeholder
+
+
+def code_block(cell: Cell, code: str) -> str:
+    """A cell's code. A folded cell stays folded, under its opening comment or the names that it defines."""
+    block = f"````python\n{code}\n````"
+    if not is_folded(cell):
+        return block
+    title = code.splitlines()[0].lstrip("# ") if code.startswith("#") else ", ".join(DEFINITION.findall(code))
+    title = (title or "Imports").replace("_", r"\_")
+    return f'??? folded "{title}"\n\n{indent(block, "    ")}'
+
+
 def as_markdown(notebook: Path, pictures: dict[str, bytes]) -> Iterator[str]:
     """The paragraphs of a notebook's page."""
+    demos = iter(load_demos(notebook))
     for cell in cells(notebook):
-        source = cell["source"]
+        source, demo = cell["source"], next(demos) if shows_demo(cell) else None
         if "hide" in DIRECTIVE.findall(source):
             continue
         if cell["cell_type"] == "markdown":
             # Jupyter lets a displayed formula share a paragraph, and this Markdown does not.
             yield relinked(re.sub(r"\$\$.*?\$\$", r"\n\n\g<0>\n\n", source, flags=re.DOTALL))
         elif code := DIRECTIVE.sub("", source).strip():
-            yield f"````python\n{code}\n````"
-            for output in cell["outputs"]:
-                content = shown(output, f"{notebook.stem}-{len(pictures) + 1}.png", pictures)
-                outputs[placeholder := f"<!-- output {len(outputs)} -->"] = f'<div class="output">{content}</div>'
-                yield placeholder
-            if WIDGET.search(code):
-                yield WIDGET_NOTE
+            yield code_block(cell, code)
+            if demo:
+                yield held(slider_html(demo, notebook.stem, pictures))
+            else:
+                for output in cell["outputs"]:
+                    yield held(shown(output, f"{notebook.stem}-{len(pictures) + 1}.png", pictures))
 
 
-def in_order(folder: Path, pattern: str, guide: list[Path]) -> list[Path]:
-    """The pages in a folder and below: first those in `guide`, in its order, and then the others by name."""
-    found = sorted(path for path in folder.rglob(pattern) if ".ipynb_checkpoints" not in path.parts)
-    return [path for path in dict.fromkeys([*guide, *found]) if path in found]
-
-
-def contents(notebooks: list[Path]) -> list[Any]:
-    """A section for each folder, in the place of its first page."""
-    entries: dict[str, Any] = {}
-    for path in notebooks:
-        if path.parent.name == "nbs":
-            entries[path.name] = address(path)
-        else:
-            pages = sorted(address(other) for other in notebooks if other.parent == path.parent)
-            entries[path.parent.name] = {path.parent.name.lstrip("0123456789_").capitalize(): pages}
-    return list(entries.values())
+def library() -> list[Any]:
+    """The notebooks of the machinery, with a section for each folder."""
+    return [
+        {path.name.replace("_", " ").capitalize(): [address(page) for page in NOTEBOOKS if page.parent == path]}
+        for path in sorted({page.parent for page in NOTEBOOKS} - {BOOK, BOOK / "library"})
+    ] + [address(page) for page in NOTEBOOKS if page.parent == BOOK / "library"]
 
 
 def on_files(files: Files, config: Any) -> Files:
-    readme, tour = ROOT / "README.md", ROOT / "nbs" / "index.ipynb"
-    manual = in_order(ROOT / "docs", "*.md", linked(readme))
-    chapters = linked(tour, after="## The way through the book")
-    notebooks = in_order(ROOT / "nbs", "*.ipynb", [tour, *chapters])
-    pages = [readme, *manual, *notebooks]
+    readme, docs = ROOT / "README.md", sorted((ROOT / "docs").glob("*.md"))
+    manual = [path for path in dict.fromkeys([*linked(readme), *docs]) if path in docs]  # in the README's order
+    pages = [readme, *manual, *NOTEBOOKS]
     outputs.clear()
     for path in pages:
         pictures: dict[str, bytes] = {}
@@ -117,9 +124,10 @@ def on_files(files: Files, config: Any) -> Files:
         files.append(File.generated(config, address(path), abs_src_path=str(path)))
     config.nav = [
         {"Home": "README.md"},
+        {"Book": [address(path) for path in CHAPTERS]},
         {"Manual": [address(path) for path in manual]},
-        {"Notebooks": contents(notebooks)},
         {"API reference": "reference.md"},
+        {"Library source": library()},
     ]
     return files
 

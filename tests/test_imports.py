@@ -1,0 +1,71 @@
+"""No modules import each other in a circle, except that a result may import its view when it is shown."""
+
+import ast
+from graphlib import CycleError, TopologicalSorter
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import gabriel_kcv
+
+RESULTS = {"gabriel_kcv.results", "gabriel_kcv.comparison"}
+
+
+def imported_names(node, package):
+    """For each name in an import statement, the modules that it may stand for, the likelier first."""
+    if isinstance(node, ast.Import):
+        return [[alias.name] for alias in node.names]
+    base = resolve_name("." * node.level + (node.module or ""), package)
+    return [[f"{base}.{alias.name}", base] for alias in node.names]
+
+
+def import_graph(folder):
+    """The modules that each one imports, wherever the statement stands: in a function or for type checkers too."""
+    files = {".".join(path.relative_to(folder.parent).with_suffix("").parts): path for path in folder.rglob("*.py")}
+    modules = {name.removesuffix(".__init__") for name in files}
+    graph = {}
+    for name, path in files.items():
+        module, tree = name.removesuffix(".__init__"), ast.parse(path.read_text(encoding="utf-8"))
+        functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+        lazy = {node for function in functions for node in ast.walk(function)}
+        graph[module] = set()
+        for node in ast.walk(tree):
+            if not isinstance(node, ast.Import | ast.ImportFrom):
+                continue
+            for candidates in imported_names(node, name.rpartition(".")[0]):
+                target = next((candidate for candidate in candidates if candidate in modules), None)
+                if target and not (module in RESULTS and node in lazy and target.startswith("gabriel_kcv.views.")):
+                    graph[module].add(target)
+    return graph
+
+
+def circle(graph):
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_the_package_has_no_circle():
+    graph = import_graph(Path(gabriel_kcv.__file__).parent)
+    assert "gabriel_kcv.core" in graph["gabriel_kcv.correction"]
+    assert circle(graph) == []
+
+
+@pytest.mark.parametrize(
+    ("module", "source", "allowed"),
+    [
+        ("results", "def show():\n    from gabriel_kcv.views.text import as_text", True),
+        ("results", "from .views.text import as_text", False),
+        ("core", "def show():\n    from .views import text", False),
+        ("core", "import gabriel_kcv.views.text", False),
+    ],
+)
+def test_only_the_lazy_import_of_a_view_by_a_result_may_close_a_circle(tmp_path, module, source, allowed):
+    package = tmp_path / "gabriel_kcv"
+    (package / "views").mkdir(parents=True)
+    (package / "views" / "text.py").write_text(f"from ..{module} import Thing")
+    (package / f"{module}.py").write_text(source)
+    assert (circle(import_graph(package)) == []) == allowed
