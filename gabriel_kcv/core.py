@@ -94,13 +94,13 @@ def _deal(count: int, folds: int, what: str, rng: np.random.Generator) -> Ints:
         )
     return rng.permutation(count) % folds
 
-# %% ../nbs/library/cross_validation/01_gabriel.ipynb #04408ead
+# %% ../nbs/library/cross_validation/01_gabriel.ipynb #023d9dc4
 _TINY_WORK = 50_000  # cells × k_max: below this, a fold spends more time in Python than in the kernels
 
 
 def _narrowed(X: Floats, columns: Ints) -> tuple[Floats, Ints]:
     """The paper's steps see only distances within a group of columns, so each can give way to its row space."""
-    groups = [row_space(X[:, columns == s]) for s in range(columns.max() + 1)]
+    groups = [row_space(X.compress(columns == s, axis=1)) for s in range(columns.max() + 1)]
     return np.hstack(groups), np.repeat(np.arange(len(groups)), [group.shape[1] for group in groups])
 
 

@@ -135,3 +135,9 @@ def test_a_full_disk_costs_only_the_cache(engine):
     assert run(engine, first="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)); ")[0] == 22
     assert not list(engine.rglob("*.nbc"))
     assert run(engine) == (22, COMPILING)
+
+
+def test_loading_from_the_cache_imports_nothing_that_only_compiling_needs(engine):
+    report = "import atexit, sys; atexit.register(lambda: sys.stderr.write(str('numba.np.linalg' in sys.modules))); "
+    assert run(engine, first=report) == (22, COMPILING + "True")
+    assert run(engine, first=report) == (22, "False")

@@ -1,6 +1,7 @@
 """The compiled k-means against brute force, plain numpy and scikit-learn."""
 
 from itertools import product
+from types import FunctionType
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from hypothesis import strategies as st
 from sklearn.cluster import KMeans
 
 from gabriel_kcv import kmeans_path
+from gabriel_kcv.engine import tiles
+from gabriel_kcv.engine.compiling import kernel
 from gabriel_kcv.engine.kmeans import best_fit, fit_path
 from gabriel_kcv.engine.means import stacked_means
 from gabriel_kcv.engine.tiles import quarters
@@ -128,3 +131,18 @@ def test_a_long_plane_with_no_clusters_is_on_average_cut_as_well_as_by_scikit_le
     best = [KMeans(k, n_init=10, random_state=0).fit(X).inertia_ for k in range(1, 11)]
     ratios = np.array([[fit.inertia for fit in kmeans_path(X, 10, seed)] for seed in range(20)]) / best
     assert ratios.mean() < 1.002
+
+
+@pytest.mark.parametrize("two_blocks", [False, True])
+def test_the_hot_loop_for_either_width_of_registers(monkeypatch, two_blocks):
+    monkeypatch.setattr(tiles, "_TWO_BLOCKS", two_blocks)
+    hot_loop = kernel(FunctionType(tiles.tile_distances.__code__, vars(tiles) | {"__name__": __name__}))
+    rng = np.random.default_rng(0)
+    X, centers = rng.normal(size=(56, 5)), rng.random((20, 5), np.float32)
+    X[20, 0] = X[40, 3] = np.nan  # the first tile is complete, and the last is filled up
+    packed = tiles.pack(X)
+    for t, k in product(range(len(packed)), [1, 4, 5, 8, 9, 20]):
+        distances = np.full((len(centers), 16), -1, np.float32)
+        hot_loop(packed, t, centers, k, distances)
+        assert np.allclose(distances[:k], np.nansum((packed[t] - centers[:k, :, None]) ** 2, axis=1))
+        assert (distances[-(-k // tiles.BLOCK) * tiles.BLOCK :] == -1).all()

@@ -27,13 +27,15 @@ def box_sides(X: Floats) -> Floats:
     sides: Floats = np.ptp(coordinates, axis=0)
     return sides[sides >= 1e-9 * float(sides.max())]
 
-# %% ../../nbs/library/criteria/01_gap.ipynb #72ff2204
+# %% ../../nbs/library/criteria/01_gap.ipynb #b068da59
 @kernel
-def _mean_distance(columns: Floats, reach: int) -> float:
+def _mean_distance(columns: Floats, reach: int, scratch: Floats) -> float:
     """The mean distance from each point (across) to the next `reach` points."""
     n, total, pairs = columns.shape[1], 0.0, 0
     for step in range(1, min(reach, n - 1) + 1):
-        squares = np.zeros(n - step)
+        squares = scratch[: n - step]
+        for i in range(n - step):
+            squares[i] = 0
         for column in columns:
             ahead = column[step:]
             for i in range(n - step):
@@ -43,7 +45,7 @@ def _mean_distance(columns: Floats, reach: int) -> float:
         pairs += n - step
     return total / max(pairs, 1)
 
-# %% ../../nbs/library/criteria/01_gap.ipynb #dc9e873f
+# %% ../../nbs/library/criteria/01_gap.ipynb #25ebe815
 def within_distances(X: Floats, k_max: int, seed: int) -> Floats:
     """W for k = 1, ..., `k_max`, from distances that are not squared."""
     order, reach = np.random.default_rng(seed).permutation(len(X)), max(16, 2**15 // len(X))
@@ -51,7 +53,7 @@ def within_distances(X: Floats, k_max: int, seed: int) -> Floats:
     for level, labels in enumerate(fit_path(X, k_max, seed).labels[:, order]):
         for cluster in range(labels.max() + 1):
             rows = order[labels == cluster]
-            W[level] += (len(rows) - 1) / 2 * _mean_distance(frozen(X[rows].T), reach)
+            W[level] += (len(rows) - 1) / 2 * _mean_distance(frozen(X[rows].T), reach, np.empty(len(rows)))
     return W
 
 # %% ../../nbs/library/criteria/01_gap.ipynb #16746969

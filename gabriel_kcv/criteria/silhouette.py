@@ -16,14 +16,14 @@ from ..engine.parallel import draw_seed, run_tasks
 from ..engine.tiles import Labels
 from ..results import Floats, Ints, Verdict
 
-# %% ../../nbs/library/criteria/08_silhouette.ipynb #895e33f5
+# %% ../../nbs/library/criteria/08_silhouette.ipynb #a6d20e52
 @kernel
-def _distance_sums(block: Floats, X: Floats, clusters: Ints, n_clusters: int) -> Floats:
-    """The sum of distances from each cluster (down) to each column of `block` (across)."""
+def _add_distances(block: Floats, X: Floats, clusters: Ints, distances: Floats, sums: Floats) -> None:
+    """Add to `sums` the distances from each cluster (down) to each column of `block` (across)."""
     width = block.shape[1]
-    sums, distances = np.zeros((n_clusters, width)), np.empty(width)
     for row in range(len(X)):
-        distances[:] = 0
+        for i in range(width):
+            distances[i] = 0
         for column in range(X.shape[1]):
             value = X[row, column]
             for i in range(width):
@@ -33,12 +33,12 @@ def _distance_sums(block: Floats, X: Floats, clusters: Ints, n_clusters: int) ->
         for cluster in clusters[row]:
             for i in range(width):
                 sums[cluster, i] += distances[i]
-    return sums
 
-# %% ../../nbs/library/criteria/08_silhouette.ipynb #dc969413
+# %% ../../nbs/library/criteria/08_silhouette.ipynb #6c4d8ff5
 def _block_widths(rows: Ints, X: Floats, clusters: Ints, sizes: Ints, starts: Ints) -> Floats:
     """The width of each of `rows` (across) in each clustering (down)."""
-    sums = _distance_sums(frozen(X[rows].T), frozen(X), clusters, len(sizes))
+    sums = np.zeros((len(sizes), len(rows)))
+    _add_distances(frozen(X[rows].T), frozen(X), clusters, np.empty(len(rows)), sums)
     own, across = clusters[rows].T, np.arange(len(rows))
     others = sizes[own] - 1
     a = sums[own, across] / np.maximum(others, 1)

@@ -51,13 +51,16 @@ def _complete_means(X: Floats, labels: Labels, space: Floats, sizes: Ints, means
                     space[at, 1, 0] += lane_of(x, 0) - space[at, 0, 0]
                 else:
                     store(space, (at, 1, 0), load(space, (at, 1, 0)) + (x - load(space, (at, 0, 0))))
-        for g in range(levels * k):
-            for lane in range(min(WIDTH, columns - j)):
-                if np.isnan(space[g, 1, lane]):
+        lanes = min(WIDTH, columns - j)
+        for level in range(levels):
+            for cluster in range(k):
+                g = level * k + cluster
+                sums = load(space, (g, 1, 0))
+                if ~bits(sums == sums) & ((1 << lanes) - 1):
                     return False
-                means[g // k, g % k, j + lane] = (
-                    space[g, 0, lane] + space[g, 1, lane] / sizes[g] if sizes[g] else np.nan
-                )
+                store(space, (g, 1, 0), load(space, (g, 0, 0)) + sums / sizes[g])  # 0 / 0 if it is empty
+                for lane in range(lanes):
+                    means[level, cluster, j + lane] = space[g, 1, lane]
     return True
 
 

@@ -92,6 +92,8 @@ def _blas(modules_loaded: int) -> list[Any]:
 
 
 def _set_threads(counts: dict[Any, int]) -> None:
+    if not counts:
+        return
     for library, count in counts.items():
         library.set_num_threads(count)
     # threadpoolctl 3.8 heeds only the thread that last set a limit, and another of ours may have to lift it.

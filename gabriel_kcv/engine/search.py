@@ -6,24 +6,36 @@
 __all__ = ['climb', 'extend', 'restart', 'finish']
 
 # %% ../../nbs/library/engine/05_search.ipynb #040e2c8c
+from typing import NamedTuple
+
 import numpy as np
 
-from .compiling import inline, kernel, routine, uniform
+from .compiling import inline, int64, kernel, routine, uniform
 from .lanes import WIDTH, bits, lane_of, load, lowest_bit, splat, store, total, where
-from gabriel_kcv.engine.partition import (
-    Partition,
-    blank_partition,
-    copy_partition,
-    count_rows,
-    move,
-    settle,
-)
-from .tiles import BLOCK, Labels, Singles, offset, tile_distances
-from ..results import Floats
+from .partition import Partition, blank_partitions, copy_partition, count_rows, move, nth, settle
+from .tiles import BLOCK, Labels, Singles, aligned_zeros, offset, tile_distances
+from ..results import Floats, Ints
 
 # %% ../../nbs/library/engine/05_search.ipynb #91353cf2
 _PULL = 0.5
 _CANDIDATES = 2 * BLOCK
+
+
+class _Proposals(NamedTuple):
+    """Scratch space for choosing a new centre."""
+
+    candidates: Singles
+    sums: Singles  # for each: the attracted rows' offsets by column, their number, and their saving
+    attracted: Ints  # for each, and then for the best: a bit for every row of each tile
+
+
+def _blank_proposals(tiles: Singles) -> _Proposals:
+    arrays = aligned_zeros(
+        ((_CANDIDATES, tiles.shape[1]), np.float32),
+        ((_CANDIDATES, tiles.shape[1] + 2, WIDTH), np.float32),
+        ((_CANDIDATES + 1, len(tiles)), np.int64),
+    )
+    return _Proposals(*arrays)
 
 
 @inline
@@ -50,21 +62,21 @@ def _draw_candidates(
 
 
 @routine
-def _propose(
-    tiles: Singles, part: Partition, k: int, inertia: float, seed: int, draw: int, candidates: Singles, sums: Singles
-) -> float:
-    """Put the best of a few candidates in `part.centers[k]`, and return its gain."""
+def _propose(tiles: Singles, part: Partition, inertia: float, seed: int, draw: int, proposals: _Proposals) -> float:
+    """Note the rows that the best of a few candidates attracts, and return its gain."""
+    candidates, sums, flags = proposals
     columns, best = tiles.shape[1], -1.0
     for block in range(_CANDIDATES // BLOCK):
         _draw_candidates(tiles, part, inertia, seed, draw * _CANDIDATES // BLOCK + block, candidates, block * BLOCK)
-    for c in range(_CANDIDATES):  # for each: the attracted rows' offsets by column, their number, and their saving
+    for c in range(_CANDIDATES):
         for j in range(columns + 2):
             store(sums, (c, j, 0), splat(np.float32(0)))
     for t in range(len(tiles)):
-        tile_distances(tiles, t, candidates, _CANDIDATES, part.distances)
+        tile_distances(tiles, t, candidates, len(candidates), part.distances)
         for c in range(_CANDIDATES):
             saving = load(part.costs, (t * WIDTH,)) - load(part.distances, (c, 0))
             attracted = splat(np.float32(0)) < saving
+            flags[c, t] = bits(attracted)
             if not bits(attracted):
                 continue
             for j in range(columns):
@@ -78,19 +90,16 @@ def _propose(
             gain += total(load(sums, (c, j, 0))) ** 2 / count
         if gain > best:
             best = gain
-            for j in range(columns):
-                part.centers[k, j] = candidates[c, j]
+            for t in range(len(tiles)):
+                flags[_CANDIDATES, t] = flags[c, t]
     return best
 
 
 @routine
-def _open_cluster(tiles: Singles, part: Partition, k: int, candidates: Singles) -> None:
-    """Move to cluster `k` the rows that are nearer to its proposed centre than to their own."""
-    for j in range(tiles.shape[1]):
-        candidates[0, j] = part.centers[k, j]
+def _open_cluster(tiles: Singles, part: Partition, k: int, proposals: _Proposals) -> None:
+    """Move to cluster `k` the rows that are nearer to the proposed centre than to their own."""
     for t in range(len(tiles)):
-        tile_distances(tiles, t, candidates, 1, part.distances)
-        attracted = bits(load(part.distances, (0, 0)) < load(part.costs, (t * WIDTH,)))
+        attracted = proposals.attracted[_CANDIDATES, t]
         while attracted:
             move(tiles, t * WIDTH + lowest_bit(attracted), part, k)
             attracted &= attracted - 1
@@ -104,7 +113,7 @@ def _absorb(part: Partition, keeper: int, leaver: int) -> None:
         store(part.labels, (i,), where(labels == leaver, splat(np.int32(keeper)), labels))
     part.sizes[keeper], part.sizes[leaver] = part.sizes[keeper] + part.sizes[leaver], 0
     for j in range(0, len(part.row), WIDTH):
-        for table in (part.sums, part.counts):
+        for table in (part.sums, part.gaps):
             store(table, (keeper, j), load(table, (keeper, j)) + load(table, (leaver, j)))
             store(table, (leaver, j), splat(0.0))
 
@@ -112,7 +121,7 @@ def _absorb(part: Partition, keeper: int, leaver: int) -> None:
 @routine
 def _merge_cheapest(part: Partition, k: int) -> None:
     """Turn `k` clusters into `k - 1`."""
-    keeper, leaver, lowest = 0, 1, np.inf
+    keeper, leaver, lowest = int64(0), int64(1), np.inf
     for a in range(k):
         for b in range(a + 1, k):
             squares = splat(np.float32(0))
@@ -142,27 +151,23 @@ def _report(part: Partition, inertia: float, k: int, labels: Labels, inertias: F
 
 
 @kernel
-def _proposal_space(tiles: Singles) -> tuple[Singles, Singles]:
-    columns = tiles.shape[1]
-    return np.zeros((_CANDIDATES, columns), np.float32), np.zeros((_CANDIDATES, columns + 2, WIDTH), np.float32)
-
-
-@kernel
-def climb(tiles: Singles, seed: int, tries: int, tolerance: float, labels: Labels, inertias: Floats) -> None:
-    """Improve on the fits in `labels` (k_max × rows), whose sums of squares are `inertias`; infinity means no fit yet.
-
-    The climb stops when every distinct row has a cluster of its own.
-    """
-    n, top = labels.shape[1], len(inertias) + _LOOK_BACK
-    trial = blank_partition(tiles, top)
-    fits = (blank_partition(tiles, top), blank_partition(tiles, top), blank_partition(tiles, top))  # k is at k % _OPEN
-    candidates, sums = _proposal_space(tiles)
-    best: Floats = np.zeros(top + 1, np.float64)
-    count_rows(tiles, n, fits[1])
-    k, draw = min(1, n), min(0, n)  # numba would compile each routine again for a literal 1 or 0
-    best[k] = inertia = settle(tiles, fits[k], k, tolerance, np.inf)
-    _report(fits[k], inertia, k, labels, inertias)
-    for newest in range(2, top + 1):
+def _climb(
+    tiles: Singles,
+    seed: int,
+    tries: int,
+    tolerance: float,
+    labels: Labels,
+    inertias: Floats,
+    fits: Partition,  # the one for k is at k % _OPEN, and the last is the trial
+    best: Floats,
+    proposals: _Proposals,
+) -> None:
+    n, k, draw = labels.shape[1], int64(1), int64(0)
+    first, trial = nth(fits, k), nth(fits, int64(_OPEN))
+    count_rows(tiles, n, first)
+    best[k] = inertia = settle(tiles, first, k, tolerance, np.inf)
+    _report(first, inertia, k, labels, inertias)
+    for newest in range(2, len(best)):
         if best[newest - 1] <= _ROUNDING * n:
             return
         best[newest] = np.inf
@@ -170,18 +175,18 @@ def climb(tiles: Singles, seed: int, tries: int, tolerance: float, labels: Label
             source, step, turned = newest - 1, 1, False
             while True:
                 k = source + step
-                copy_partition(fits[source % _OPEN], trial)
+                copy_partition(nth(fits, source % _OPEN), trial)
                 if step > 0:
                     draw += 1
-                    _propose(tiles, trial, source, best[source], seed, draw, candidates, sums)
-                    _open_cluster(tiles, trial, source, candidates)
+                    _propose(tiles, trial, best[source], seed, draw, proposals)
+                    _open_cluster(tiles, trial, source, proposals)
                 else:
                     _merge_cheapest(trial, source)
                 inertia = settle(tiles, trial, k, tolerance, best[k])
                 improved = inertia < (1 - tolerance) * best[k]
                 if improved:
                     best[k] = inertia
-                    copy_partition(trial, fits[k % _OPEN])
+                    copy_partition(trial, nth(fits, k % _OPEN))
                     _report(trial, inertia, k, labels, inertias)
                 if step > 0 and k == newest:  # at the top: look back, once
                     if turned or k == 2:
@@ -193,6 +198,16 @@ def climb(tiles: Singles, seed: int, tries: int, tolerance: float, labels: Label
                     source, step = (k if improved else k + 1), 1
                     if source == newest or best[source] <= _ROUNDING * n:
                         break
+
+
+def climb(tiles: Singles, seed: int, tries: int, tolerance: float, labels: Labels, inertias: Floats) -> None:
+    """Improve on the fits in `labels` (k_max × rows), whose sums of squares are `inertias`; infinity means no fit yet.
+
+    The climb stops when every distinct row has a cluster of its own.
+    """
+    top = len(inertias) + _LOOK_BACK
+    fits = blank_partitions(tiles, top, _OPEN + 1)
+    _climb(tiles, seed, tries, tolerance, labels, inertias, fits, np.zeros(top + 1), _blank_proposals(tiles))
 
 # %% ../../nbs/library/engine/05_search.ipynb #8d6102cb
 @routine
@@ -209,7 +224,7 @@ def _adopt(tiles: Singles, n: int, part: Partition, centers: Singles, k: int) ->
         while leaving:
             lane = lowest_bit(leaving)
             if t * WIDTH + lane < n:
-                move(tiles, t * WIDTH + lane, part, lane_of(nearest, lane))
+                move(tiles, t * WIDTH + lane, part, int64(lane_of(nearest, lane)))
             leaving &= leaving - 1
 
 
@@ -224,22 +239,28 @@ def _far_cost(part: Partition, mean_cost: float) -> float:
 
 
 @kernel
-def extend(tiles: Singles, centers: Singles, seed: int, tolerance: float, labels: Labels, inertias: Floats) -> None:
-    """Like `climb`, but start each k from `centers[k - 1]`, where there is one. They hold whole blocks of centres."""
-    n, k_max = labels.shape[1], len(inertias)
-    part, grown = blank_partition(tiles, k_max), blank_partition(tiles, k_max)
-    candidates, sums = _proposal_space(tiles)
+def _extend(
+    tiles: Singles,
+    centers: Singles,
+    seed: int,
+    tolerance: float,
+    labels: Labels,
+    inertias: Floats,
+    pair: Partition,
+    proposals: _Proposals,
+) -> None:
+    n, part, grown = labels.shape[1], nth(pair, int64(0)), nth(pair, int64(1))
     count_rows(tiles, n, part)
     previous = np.inf
-    for k in range(1, k_max + 1):
+    for k in range(1, len(inertias) + 1):
         copy_partition(part, grown)
         inertia = np.inf
         if k <= len(centers):
             _adopt(tiles, n, part, centers[k - 1], k)
             inertia = settle(tiles, part, k, tolerance, np.inf)
         suspect = k > 1 and previous - _far_cost(grown, previous / n) <= inertia
-        if suspect and previous - _propose(tiles, grown, k - 1, previous, seed, k, candidates, sums) < inertia:
-            _open_cluster(tiles, grown, k - 1, candidates)
+        if suspect and previous - _propose(tiles, grown, previous, seed, k, proposals) < inertia:
+            _open_cluster(tiles, grown, k - 1, proposals)
             inertia = settle(tiles, grown, k, tolerance, np.inf)
             copy_partition(grown, part)
         _report(part, inertia, k, labels, inertias)
@@ -248,21 +269,29 @@ def extend(tiles: Singles, centers: Singles, seed: int, tolerance: float, labels
         previous = inertia
 
 
+def extend(tiles: Singles, centers: Singles, seed: int, tolerance: float, labels: Labels, inertias: Floats) -> None:
+    """Like `climb`, but start each k from `centers[k - 1]`, where there is one. They hold whole blocks of centres."""
+    pair = blank_partitions(tiles, len(inertias), 2)
+    _extend(tiles, centers, seed, tolerance, labels, inertias, pair, _blank_proposals(tiles))
+
+
 @kernel
+def _settle_fully(tiles: Singles, centers: Singles, k: int, labels: Labels, inertias: Floats, stack: Partition) -> None:
+    part = nth(stack, int64(0))
+    count_rows(tiles, labels.shape[1], part)
+    if len(centers):
+        _adopt(tiles, labels.shape[1], part, centers, k)
+    _report(part, settle(tiles, part, k, 0.0, np.inf), k, labels, inertias)
+
+
 def restart(tiles: Singles, centers: Singles, k: int, labels: Labels, inertias: Floats) -> None:
     """Settle `k` clusters from `centers` until nothing moves, and record the fit if it is the best so far."""
-    part = blank_partition(tiles, k)
-    count_rows(tiles, labels.shape[1], part)
-    _adopt(tiles, labels.shape[1], part, centers, k)
-    _report(part, settle(tiles, part, k, 0.0, np.inf), k, labels, inertias)
+    _settle_fully(tiles, centers, k, labels, inertias, blank_partitions(tiles, k, 1))
 
 
-@kernel
 def finish(tiles: Singles, k: int, labels: Labels, inertias: Floats) -> None:
     """Settle the fit on record at `k` until nothing moves."""
-    part = blank_partition(tiles, k)
-    for i in range(labels.shape[1]):
-        part.labels[i] = labels[k - 1, i]
-    count_rows(tiles, labels.shape[1], part)
+    stack = blank_partitions(tiles, k, 1)
+    stack.labels[0, : labels.shape[1]] = labels[k - 1]
     inertias[k - 1] = np.inf  # the settled fit replaces it, however little it gains
-    _report(part, settle(tiles, part, k, 0.0, np.inf), k, labels, inertias)
+    _settle_fully(tiles, np.empty((0, 0), np.float32), k, labels, inertias, stack)
