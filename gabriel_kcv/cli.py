@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['app', 'FileOptions', 'SearchOptions', 'select', 'compare', 'demo', 'study', 'run', 'main']
 
-# %% ../nbs/library/cli.ipynb #bc5f5539
+# %% ../nbs/library/cli.ipynb #4e6b13ad
+import gc
 import io
 import json
 import os
@@ -194,7 +195,7 @@ def _save_report(path: str, result: "Selection", matrix: "Matrix", file: str) ->
     with atomic_write(path) as output:
         output.write(page.encode())
 
-# %% ../nbs/library/cli.ipynb #50410740
+# %% ../nbs/library/cli.ipynb #c7f63d23
 @app.command(sort_key=1)
 def select(
     file: _File,
@@ -224,6 +225,7 @@ def select(
         report: Write a self-contained HTML page to this file.
     """
     from gabriel_kcv import searching
+    from gabriel_kcv.engine.head_start import head_start
     from gabriel_kcv.engine.parallel import watching
     from gabriel_kcv.methods import DEFAULT_METHOD, look_up
     from gabriel_kcv.tables.write import check_labels_name, write_labels
@@ -238,7 +240,7 @@ def select(
         check_labels_name(labels)
     frame, wanted = (reading or FileOptions()).load(file)
     keywords = (search or SearchOptions()).keywords() | wanted | options
-    with progress(f"Running {name}") as state, watching(state):
+    with progress(f"Running {name}") as state, watching(state), head_start(name, keywords["n_jobs"]):
         found = _carry_out(lambda: searching.search(frame, name, k=k, **keywords), scheduler)
         result = _carry_out(lambda: found.selection(k), scheduler)
     try:
@@ -386,7 +388,7 @@ def run(arguments: Sequence[str]) -> int:
         return _refuse("There is not enough memory for this; use fewer rows, fewer columns or a smaller --k-max.")
     return 0
 
-# %% ../nbs/library/cli.ipynb #fad58de7
+# %% ../nbs/library/cli.ipynb #a8fa35a4
 class _Terminated(KeyboardInterrupt):
     """A request to stop from `kill`, a job scheduler or a closed terminal."""
 
@@ -397,6 +399,7 @@ def _terminate(number: int, frame: Any) -> None:
 
 def main() -> int:
     """The `gabriel-kcv` program."""
+    gc.set_threshold(50_000)  # imports and compiling make millions of objects, and few of them are garbage
     for name in ("SIGTERM", "SIGHUP"):  # by default they end the process before a half-written file is removed
         if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _terminate)
@@ -416,4 +419,5 @@ def main() -> int:
         os._exit(_refuse(str(error)))
     except OSError as error:
         os._exit(_refuse(f"Cannot finish writing ({error}); make room, or send the output elsewhere."))
+    gc.freeze()  # or Python would search them all once more as it exits
     return status
