@@ -62,7 +62,7 @@ def _settled(graph: Graph, order: Ints, labels: Labels, resolution: float) -> La
     _move(graph, order, resolution, labels, volumes, np.zeros(len(volumes)), np.ones(len(labels), bool), volumes.sum())
     return _renumbered(labels)
 
-# %% ../../nbs/library/auto/04_communities.ipynb #d8380f5b
+# %% ../../nbs/library/auto/04_communities.ipynb #c0a1f821
 @kernel
 def _merge_linked(between: Floats, volumes: Floats, total: float, pairs: Ints, affinities: Floats) -> int:
     """List the merges in order until no links are left between communities, and count them."""
@@ -79,10 +79,11 @@ def _merge_linked(between: Floats, volumes: Floats, total: float, pairs: Ints, a
         volumes[a], volumes[b] = volumes[a] + volumes[b], 0
         for g in range(k):
             between[a, g] = between[g, a] = between[a, g] + between[b, g]
+        for g in range(k):
             between[b, g] = between[g, b] = 0
     return k - 1
 
-
+# %% ../../nbs/library/auto/04_communities.ipynb #fd40ff2f
 _FINE_RESOLUTION = 6.0
 _LEAST_LEVELS, _HEADROOM = 16, 1.5
 

@@ -159,7 +159,7 @@ def _gains(a: Floats, b: Floats, values: Floats) -> Floats:
     _mixture_gains(values[first:last], values[min(middle, len(values) - 1)] - 1e-12, gains[first:last])
     return gains
 
-# %% ../../nbs/library/auto/06_evidence.ipynb #3931902b
+# %% ../../nbs/library/auto/06_evidence.ipynb #08af4adc
 class Valley(NamedTuple):
     """The thinnest stretch between two groups on a line."""
 
@@ -169,7 +169,7 @@ class Valley(NamedTuple):
     gains: Floats  # of each row, under the mixture
 
     def evidence(self, counts: Floats) -> Floats:
-        """The evidence in each resample. `counts` (rows × resamples) says how often each row counts."""
+        """The evidence in each resample. `counts` (rows × resamples) says how much each row counts."""
         sums = np.zeros((4, counts.shape[1]))
         _add_up(self, counts, sums)
         return np.asarray(sums[0])

@@ -85,21 +85,31 @@ def _graph(found: Ints) -> Graph:
     _link(found, np.full(n, -1), starts[:-1].copy(), ends, weights)
     return Graph(starts, ends, weights, np.add.reduceat(weights, starts[:-1]))
 
-# %% ../../nbs/library/auto/03_graph.ipynb #dc60e750
+# %% ../../nbs/library/auto/03_graph.ipynb #f91dce49
 _NEIGHBOURS, _NEIGHBOURS_IN_FEW_DIMENSIONS = 20, 12
+_LEAST_DISCOUNT = 1e-3
 _JITTERED_ROWS, _MOST_JITTERS = 4000, 8
+
+
+def _long_links_discounted(graph: Graph, Z: Floats) -> Graph:
+    lengths = np.linalg.norm(Z.repeat(np.diff(graph.starts), axis=0) - Z[graph.ends], axis=1)
+    usual = np.median(np.maximum.reduceat(lengths, graph.starts[:-1]))  # of a row's longest link
+    if usual == 0:
+        return graph
+    weights = graph.weights * np.maximum((usual / np.maximum(lengths, usual)) ** 3, _LEAST_DISCOUNT)
+    return Graph(graph.starts, graph.ends, weights, np.add.reduceat(weights, graph.starts[:-1]))
 
 
 def neighbour_graph(Z: Floats, moves: Floats, rng: np.random.Generator) -> Graph:
     """The shared-neighbour graph of the rows of `Z`. Each row of `moves` is one step of a stepped column."""
-    most = _NEIGHBOURS if Z.shape[1] > 3 else _NEIGHBOURS_IN_FEW_DIMENSIONS
-    m = min(most, max(4, int(len(Z) ** 0.5)), len(Z) - 1)
+    few_dimensions = Z.shape[1] <= 3
+    m = min(_NEIGHBOURS_IN_FEW_DIMENSIONS if few_dimensions else _NEIGHBOURS, max(4, int(len(Z) ** 0.5)), len(Z) - 1)
     found = neighbours(Z, m)
     if len(moves):
         reach = np.median(np.linalg.norm(Z[found[:, -1]] - Z, axis=1))
         moves = moves[np.linalg.norm(moves, axis=1) > reach / 2]
     if not len(moves):
-        return _graph(found[None])
+        return _long_links_discounted(_graph(found[None]), Z) if few_dimensions else _graph(found[None])
     jitters = np.clip(_JITTERED_ROWS // len(Z), 1, _MOST_JITTERS)
     return _graph(
         np.array([neighbours(Z + rng.uniform(-0.5, 0.5, (len(Z), len(moves))) @ moves, m) for _ in range(jitters)])
@@ -125,7 +135,7 @@ def links_between(graph: Graph, labels: Labels) -> Floats:
     _add_links(graph, labels, between)
     return between
 
-# %% ../../nbs/library/auto/03_graph.ipynb #9767fcc6
+# %% ../../nbs/library/auto/03_graph.ipynb #e745e7ec
 _SPARE_ROWS = 0.5
 
 
@@ -160,7 +170,7 @@ def _measure(graph: Graph, labels: Labels, counts: Floats, between: Floats, volu
 
 
 def measure(graph: Graph, labels: Labels, counts: Floats) -> Floats:
-    """Modularity, conductance and affinity (3 × resamples). `counts` (rows × resamples) says how often each row counts."""
+    """Modularity, conductance and affinity (3 × resamples). `counts` (rows × resamples) says how much each row counts."""
     k, resamples = int(labels.max()) + 1, counts.shape[1]
     out = np.empty((3, resamples))
     _measure(graph, labels, counts, np.zeros((k, k, resamples)), np.zeros((k, resamples)), out)

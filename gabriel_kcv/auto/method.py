@@ -23,7 +23,7 @@ from ..engine.means import nearest
 from ..engine.parallel import draw_seed
 from ..results import Floats, Ints, Partition, Verdict
 
-# %% ../../nbs/library/auto/13_method.ipynb #7b705ff2
+# %% ../../nbs/library/auto/13_method.ipynb #4298d0e0
 def _coordinate_notes(space: Coordinates) -> tuple[str, ...]:
     notes = []
     if logged := len(space.logarithms.columns):
@@ -51,11 +51,11 @@ def _partition_at(k: int, X: Floats, searched: Floats, choice: Choice, seed: int
     if k in choice.best:
         space, labels = choice.spaces[choice.best[k]], choice.candidates[choice.best[k]].labels
     else:
-        space = choice.spaces[choice.merits.argmax()]
+        space = choice.spaces[next(iter(choice.best.values()))]
         labels = best_fit(space.Z, k, seed).labels.astype(np.int32)
     return _partition(X, k, labeller(searched, space, labels), space)
 
-# %% ../../nbs/library/auto/13_method.ipynb #f55e1371
+# %% ../../nbs/library/auto/13_method.ipynb #2d118e55
 _FEW_ROWS = 60
 
 
@@ -68,10 +68,11 @@ def _verdict(choice: Choice, ks: Ints, sample: Sample) -> Verdict:
         notes.append("The evidence points to k = 1, below k_min: these clusters are cuts through one group.")
     elif favoured == 1 and 1 < len(sample.X) < _FEW_ROWS:
         notes.append(f"With {len(sample.X)} rows, only very clear groups can show.")
+    lowest = min(choice.merits.values(), default=0.0)  # stands in where there is no candidate
     return Verdict(
         k,
         ks,
-        np.array([choice.merits[best[each]] if each in best else 0.0 for each in ks.tolist()]),
+        np.array([choice.merits.get(each, lowest) for each in ks.tolist()]),
         support=np.bincount(choice.votes, minlength=ks[-1] + 1)[ks] / len(choice.votes),
         notes=tuple(notes),
         n_repeats=len(choice.votes),
@@ -85,7 +86,7 @@ def _verdict(choice: Choice, ks: Ints, sample: Sample) -> Verdict:
 def _without_noise(X: Floats, ks: Ints, sample: Sample, resamples: int) -> Verdict:
     """Each distinct row is a group, in every resample."""
     points = len(sample.X)
-    unanimous = Choice([], [], np.zeros(0), np.zeros((0, 0)), np.full(resamples, points))
+    unanimous = Choice(np.full(resamples, points))
     verdict, assign = _verdict(unanimous, ks, sample), partial(nearest, centers=sample.X)
     return replace(
         verdict,

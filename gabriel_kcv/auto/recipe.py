@@ -8,7 +8,7 @@ __all__ = ['Recipe']
 # %% ../../nbs/library/auto/00_recipe.ipynb #4df28f43
 from dataclasses import dataclass
 
-# %% ../../nbs/library/auto/00_recipe.ipynb #4db4a929
+# %% ../../nbs/library/auto/00_recipe.ipynb #c8fbea99
 @dataclass(frozen=True)
 class Recipe:
     """The ingredients of `auto`."""
@@ -23,6 +23,8 @@ class Recipe:
     holding_out: bool = True  # place each row by a direction fitted without it
     mixture: bool = True  # add a mixture's evidence to that of counts
     reference: bool = True  # also find groups by comparing cuts with those of a normal cloud
-    evidence: bool = True  # the three terms of the merit
-    leakage: bool = True
+    evidence: bool = True  # the four terms of the merit
+    affinity: bool = True
+    conductance: bool = True
     modularity: bool = True
+    consensus: bool = True  # take the candidate that agrees best with the good ones

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['without_strays', 'search']
 
-# %% ../../nbs/library/auto/08_search.ipynb #5f21df37
+# %% ../../nbs/library/auto/08_search.ipynb #8868c9c0
 from dataclasses import replace
 
 import numpy as np
 
-from .candidates import Proposals, propose
+from .candidates import CLEAR, Proposals, propose
 from .coordinates import Coordinates, as_given, scaled, strays, whitened
 from .recipe import Recipe
 from .rows import Sample, profile
@@ -39,10 +39,7 @@ def without_strays(sample: Sample, seed: int, recipe: Recipe) -> tuple[Sample, l
         spaces = _plain_coordinates(sample, seed, recipe)
     return sample, spaces
 
-# %% ../../nbs/library/auto/08_search.ipynb #c1929de0
-_CLEAR = 10.0  # nats
-
-
+# %% ../../nbs/library/auto/08_search.ipynb #01a8cdbb
 def _propose(task: tuple[Coordinates, int], recipe: Recipe) -> Proposals:
     return propose(task[0], np.random.default_rng(task[1]), recipe)
 
@@ -56,7 +53,7 @@ def search(sample: Sample, rng: np.random.Generator, recipe: Recipe) -> tuple[Sa
         space, labels = spaces[-1], spaces[-1].path[0]
         for proposals in reversed(found):
             for candidate in proposals.candidates:
-                if candidate.evidence > _CLEAR and candidate.k > labels.max() + 1:
+                if candidate.evidence > CLEAR and candidate.k > labels.max() + 1:
                     space, labels = proposals.space, candidate.labels
         if white := whitened(space, labels, draw_seed(rng)):
             found.append(propose(white, rng, recipe))
