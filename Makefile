@@ -10,11 +10,13 @@ test: .venv/.dev
 	$(BIN)/nbdev-test --n-workers 2
 	$(BIN)/pytest -n 2
 
+# The root is the repository, so that a chapter can link to docs/.
 lab: .venv/.lab
-	$(BIN)/jupyter lab nbs/index.ipynb
+	$(BIN)/jupyter lab --ServerApp.root_dir=. nbs/index.ipynb
 
+# The variable silences the theme's notice about its successor, which is not about this site.
 docs: .venv/.docs
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 	@echo "Open site/index.html"
 
 speed: .venv/.speed

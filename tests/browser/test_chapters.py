@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tools.book import CHAPTERS, WITH_DEMOS, count_demos, name_of
+from tools.book import CHAPTERS, WITH_DEMOS, code_cells, count_demos, is_folded, name_of
 
 # What is on the screen, or null until the browser has decoded it.
 PIXELS = """image => {
@@ -55,6 +55,7 @@ def test_chapter_runs_and_every_control_changes_the_picture(chapter, run_noteboo
         play(demo)
     for output in notebook.locator(".jp-OutputArea:has(.kcv-demo)").all():
         expect(output.locator("img:visible")).to_have_count(1)
+    expect(notebook.locator(".jp-InputPlaceholder")).to_have_count(sum(map(is_folded, code_cells(chapter))))
     assert notebook.locator("mjx-merror").all_inner_texts() == [], "a formula does not parse"
 
 
