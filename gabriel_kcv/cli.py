@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['app', 'FileOptions', 'SearchOptions', 'select', 'compare', 'demo', 'study', 'run', 'main']
 
-# %% ../nbs/library/cli.ipynb #4e6b13ad
+# %% ../nbs/library/cli.ipynb #3c08d4aa
 import gc
 import io
 import json
@@ -13,7 +13,8 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
@@ -22,8 +23,8 @@ from cyclopts import App, CycloptsError, Group, Parameter, Token
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gabriel_kcv.results import Selection
-    from gabriel_kcv.tables.matrix import Matrix
+    from gabriel_kcv.describing.description import Description
+    from gabriel_kcv.views.verdict import Medium
 
 # %% ../nbs/library/cli.ipynb #ba77c43b
 def _version() -> str:
@@ -177,25 +178,33 @@ def _check_outputs(file: str, *outputs: str | None) -> None:
     if len({check_target(name, [source]) for name in names}) < len(names):
         raise ValueError("--labels and --report name the same file; give each its own.")
 
-# %% ../nbs/library/cli.ipynb #29bebada
-_REPORT_ROWS = 100_000
+# %% ../nbs/library/cli.ipynb #d6e544ad
+_MORE = "Add --report FILE.html for pictures and every column, or --labels FILE for each row's cluster."
 
 
-def _save_report(path: str, result: "Selection", matrix: "Matrix", file: str) -> None:
-    from gabriel_kcv.clusters import sample_rows
-    from gabriel_kcv.engine.compiling import frozen
+def _in_shell(file: str, *groups: SearchOptions | FileOptions, **others: Any) -> "Medium":
+    """The shell, with the options that were given; those that cannot go with `--k` are left out."""
+    from gabriel_kcv.views.terminal import command_for, in_shell_terms
+    from gabriel_kcv.views.verdict import Medium
+
+    given = {name: value for name, value in others.items() if value}
+    for group in groups:
+        for each in fields(group):
+            if getattr(group, each.name) != each.default and each.name not in ("k_min", "k_max", "jobs"):
+                given[each.name] = getattr(group, each.name)
+    return Medium(in_shell_terms, partial(command_for, file, given))
+
+
+def _save_report(path: str, description: "Description", medium: "Medium", file: str) -> None:
     from gabriel_kcv.tables.write import atomic_write
     from gabriel_kcv.views.report import report
-    from gabriel_kcv.views.terminal import in_shell_terms, interruptibly
+    from gabriel_kcv.views.terminal import interruptibly
 
-    title = "standard input" if file == "-" else Path(file).name
-    rows = sample_rows(result.labels, _REPORT_ROWS) if result.sizes.sum() > _REPORT_ROWS else None
-    values = frozen(matrix.values if rows is None else matrix.take(rows))
-    page = interruptibly(lambda: report(result, values, title, in_shell_terms, rows))
+    page = interruptibly(lambda: report(description, medium, "standard input" if file == "-" else Path(file).name))
     with atomic_write(path) as output:
         output.write(page.encode())
 
-# %% ../nbs/library/cli.ipynb #c7f63d23
+# %% ../nbs/library/cli.ipynb #17cb7258
 @app.command(sort_key=1)
 def select(
     file: _File,
@@ -225,31 +234,40 @@ def select(
         report: Write a self-contained HTML page to this file.
     """
     from gabriel_kcv import searching
+    from gabriel_kcv.describing.description import Description
     from gabriel_kcv.engine.head_start import head_start
     from gabriel_kcv.engine.parallel import watching
     from gabriel_kcv.methods import DEFAULT_METHOD, look_up
     from gabriel_kcv.tables.write import check_labels_name, write_labels
-    from gabriel_kcv.views.terminal import as_json, in_shell_terms, progress, record
+    from gabriel_kcv.views.plain import as_text
+    from gabriel_kcv.views.terminal import as_json, interruptibly, progress, record
 
     name, options = DEFAULT_METHOD if method is None else method, _method_options(option or [])
+    search, reading = search or SearchOptions(), reading or FileOptions()
     look_up(name, options)
     _check_outputs(file, labels, report)
-    if report is not None and Path(report).suffix.lower() not in ("", ".html", ".htm"):
-        raise ValueError(f"The report is an HTML page, and {report} names another format; end it in .html.")
+    if report is not None:
+        from gabriel_kcv.views.report import check_report_name
+
+        check_report_name(report)
     if labels is not None:
         check_labels_name(labels)
-    frame, wanted = (reading or FileOptions()).load(file)
-    keywords = (search or SearchOptions()).keywords() | wanted | options
+    frame, wanted = reading.load(file)
+    keywords = search.keywords() | wanted | options
+    medium = _in_shell(file, search, reading, method=method, option=option)
     with progress(f"Running {name}") as state, watching(state), head_start(name, keywords["n_jobs"]):
         found = _carry_out(lambda: searching.search(frame, name, k=k, **keywords), scheduler)
         result = _carry_out(lambda: found.selection(k), scheduler)
+        description = Description(result, frame, found)
+        text = partial(as_text, result, medium, description, more="" if report else _MORE)
+        answer = as_json(record(result)) if json else interruptibly(text)
     try:
         with progress("Writing"):
             column = None if labels is None else write_labels(frame, result.labels, labels)
             if report is not None:
-                _save_report(report, result, found.matrix, file)
+                _save_report(report, description, medium, file)
     finally:  # after the files, which a closed pipe must not prevent; but a full disk must not lose the answer
-        print(as_json(record(result)) if json else in_shell_terms(str(result)), flush=True)
+        print(answer, flush=True)
     if labels is not None:
         print(f"Wrote the rows to {labels}, with the labels in column {column!r}.", file=sys.stderr)
     if report is not None:
@@ -301,31 +319,29 @@ def compare(
     if plot is not None:
         print(f"Drew the curves in {plot}.", file=sys.stderr)
 
-# %% ../nbs/library/cli.ipynb #fe01ce2a
+# %% ../nbs/library/cli.ipynb #cfdab320
 @app.command(sort_key=3)
 def demo() -> None:
     """Count the clusters in scikit-learn's wine data, and save a picture as demo.png."""
     from sklearn.datasets import load_wine
 
-    from gabriel_kcv.clusters import flatten
-    from gabriel_kcv.selection import select_k
+    from gabriel_kcv import searching
+    from gabriel_kcv.describing.description import Description
     from gabriel_kcv.tables.write import atomic_write, check_target
-    from gabriel_kcv.views.plots import draw_clusters, draw_curve
-    from gabriel_kcv.views.style import figure
+    from gabriel_kcv.views.pictures import plot_description
+    from gabriel_kcv.views.plain import as_text
     from gabriel_kcv.views.terminal import in_shell_terms, interruptibly
+    from gabriel_kcv.views.verdict import Medium
 
     check_target("demo.png")
     wine = load_wine(as_frame=True).data
-    result = interruptibly(lambda: select_k(wine))
+    found = interruptibly(lambda: searching.search(wine))
+    description = Description(found.selection(), wine, found)
     print("Chemical measurements of Italian wines from three cultivars. The method is not told the cultivars.\n")
-    print(in_shell_terms(str(result)))
-    fig, (curve, clusters) = figure(columns=2, size=(9, 3.8))
-    draw_curve(curve, result)
-    draw_clusters(clusters, flatten(wine.to_numpy(), result.labels, result.columns, scaled=True), result.labels)
-    clusters.set_title("the wines, coloured by cluster")
+    print(as_text(description.result, Medium(in_shell_terms, lambda k: ""), description, more=""))
     with atomic_write("demo.png") as output:
-        fig.savefig(output, format="png", dpi=150)
-    print("\nSaved the curve and the clusters as demo.png. For a table of your own: gabriel-kcv select FILE")
+        plot_description(description).savefig(output, format="png", dpi=150)
+    print("\nSaved a picture of the clusters as demo.png. For a table of your own: gabriel-kcv select FILE")
 
 # %% ../nbs/library/cli.ipynb #2cd1c6ec
 @app.command(sort_key=4)

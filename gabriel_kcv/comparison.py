@@ -5,27 +5,30 @@
 # %% auto #0
 __all__ = ['Comparison', 'compare']
 
-# %% ../nbs/library/selection/11_comparison.ipynb #9b383ece
+# %% ../nbs/library/selection/11_comparison.ipynb #a0d6b92a
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+from .advice import is_warning
 from .arguments import RandomState, generator
 from .engine.parallel import draw_seed, run_tasks, workers
 from .methods import METHODS, look_up
 from .results import Selection
+from .searching import matrices_of
 from .selection import select_k
 from .tables.arrays import is_table
 from .tables.frames import as_frame
-from .tables.matrix import as_matrix
-from .tables.wording import Wanted
+from .tables.wording import Wanted, listing
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-# %% ../nbs/library/selection/11_comparison.ipynb #f6c0e3a1
+# %% ../nbs/library/selection/11_comparison.ipynb #6c14a9a5
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Mapping[str, Selection]):
     """The answers of several methods. It maps the name of each method that ran to its whole result."""
@@ -48,16 +51,36 @@ class Comparison(Mapping[str, Selection]):
     def __len__(self) -> int:
         return len(self.results)
 
+    @cached_property
+    def _shared(self) -> dict[str, list[str]]:
+        """Each note that several methods make, or that the only one makes, with those methods."""
+        makers = defaultdict(list)
+        for name, result in self.results.items():
+            for note in dict.fromkeys(result.notes):
+                makers[note].append(name)
+        return {note: names for note, names in makers.items() if len(names) >= min(2, len(self.results))}
+
     @property
     def notes(self) -> list[str]:
-        """The notes that all the results share."""
-        first, *others = self.results.values()
-        return [note for note in first.notes if all(note in other.notes for other in others)]
+        """The notes that several results share, warnings first. One that is not shared by all names its methods."""
+        notes = sorted(self._shared, key=lambda note: not is_warning(note))
+        return [
+            note if len(self._shared[note]) == len(self) else f"{self._named(self._shared[note])}: {note}"
+            for note in notes
+        ]
+
+    def _named(self, methods: list[str]) -> str:
+        others = [name for name in self.results if name not in methods]
+        return (
+            f"All but {listing(others)}"
+            if len(others) < min(len(methods), 4) and len(methods) > 3
+            else listing(methods, 13)
+        )
 
     def _own_notes(self, method: str) -> list[str]:
         if method in self.failures:
             return [self.failures[method]]
-        return [note for note in self[method].notes if note not in self.notes]
+        return [note for note in self[method].notes if note not in self._shared]
 
     def _support(self, method: str) -> float | None:
         result = self.results.get(method)
@@ -118,7 +141,7 @@ def _checked_names(methods: str | Iterable[str], options: Mapping[str, Mapping[s
         look_up(name, keywords)
     return [str(name) for name in dict.fromkeys(names)]
 
-# %% ../nbs/library/selection/11_comparison.ipynb #cbdd5d78
+# %% ../nbs/library/selection/11_comparison.ipynb #24329467
 def compare(
     X: Any,
     methods: str | Iterable[str] | None = None,
@@ -146,7 +169,7 @@ def compare(
     options = {} if options is None else options
     names = _checked_names(METHODS if methods is None else methods, options)
     seed = random_state if isinstance(random_state, Integral) else draw_seed(generator(random_state))
-    settings = {
+    settings: dict[str, Any] = {
         "k_min": k_min,
         "k_max": k_max,
         "scale": scale,
@@ -157,7 +180,7 @@ def compare(
     if is_table(X):  # each method chooses among its columns, since only some take categories
         X, settings = as_frame(X), settings | {"columns": columns, "drop": drop}
     else:
-        X = as_matrix(X, columns, drop)
+        X = next(matrices_of(X, columns, drop))
     with workers(n_jobs):
         outcomes = run_tasks(_attempt, [(name, settings | dict(options.get(name, {}))) for name in names], X)
     results = {name: outcome for name, outcome in zip(names, outcomes, strict=True) if not isinstance(outcome, str)}

@@ -18,7 +18,7 @@ from .core import lowest
 from .engine.parallel import draw_seed, run_tasks
 from .results import Floats, Ints, Verdict
 
-# %% ../nbs/library/selection/07_methods.ipynb #a193e137
+# %% ../nbs/library/selection/07_methods.ipynb #f346a041
 @dataclass(frozen=True)
 class Method:
     """What `select_k` needs to know about a method."""
@@ -27,6 +27,7 @@ class Method:
     criterion: str
     random: bool = True  # does it draw folds, samples or references?
     cross_validated: bool = False  # does the lowest mean over its folds win?
+    prefers_low: bool = False  # if it is not cross-validated, is a low score still the good one?
     adaptive: bool = False  # does it scale, resample, take categories and distances, and need no k_max?
     smallest_k: int = 1
     min_rows: int = 2
@@ -42,10 +43,10 @@ METHODS = {
     "gap": Method("criteria.gap", "gap"),
     "bic": Method("criteria.bic", "BIC", random=False),
     "calinski_harabasz": Method("criteria.calinski_harabasz", "variance ratio", random=False, smallest_k=2),
-    "hartigan": Method("criteria.hartigan", "Hartigan's statistic", random=False),
+    "hartigan": Method("criteria.hartigan", "Hartigan's statistic", random=False, prefers_low=True),
     "jump": Method("criteria.jump", "root of the jump", random=False),
     "prediction_strength": Method("criteria.prediction_strength", "prediction strength"),
-    "stability": Method("criteria.stability", "instability", smallest_k=2),
+    "stability": Method("criteria.stability", "instability", prefers_low=True, smallest_k=2),
     "slope": Method("criteria.slope", "slope of the silhouette", random=False, smallest_k=2),
     "silhouette": Method("criteria.silhouette", "mean silhouette width", random=False, smallest_k=2),
 }

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['Floats', 'Ints', 'MOST_ALTERNATIVES', 'Partition', 'Verdict', 'Selection']
 
-# %% ../nbs/library/results.ipynb #1d0162c4
+# %% ../nbs/library/results.ipynb #5ac150e6
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 
-# %% ../nbs/library/results.ipynb #fe188a89
+# %% ../nbs/library/results.ipynb #76fcc084
 @dataclass(frozen=True, eq=False)
 class Partition:
     """The clusters of the rows that a method saw."""
@@ -51,20 +52,21 @@ class Verdict:
     fold_scores: Floats | None = None  # folds × ks, where `scores` is a mean over folds
     support: Floats | None = None  # only from a method that repeats itself
     labels: Ints | None = None  # only from a method whose groups are not those of plain k-means
+    assign: Callable[[Floats], Ints] | None = None  # gives any rows their `labels`
     notes: tuple[str, ...] = ()
     n_repeats: int = 1  # behind `support`
     partition_at: Callable[[int], Partition | None] | None = None  # the method's own clusters, at any k
     strays: Ints | None = None  # the rows that were set aside during the search
     alternatives: tuple[int, ...] = ()  # best first
     favoured: int | None = None  # the answer with no limits on k, if that is known
-    faint: bool = False  # do the favoured groups overlap?
+    faint: bool | None = None  # do the favoured groups overlap? None from a method that does not test it
     unscored: tuple[int, ...] = ()  # the values of k whose score only holds a place
 
     def alternatives_to(self, k: int) -> list[int]:
         """The other values worth a look when k is shown: the method's answer first, and never 1."""
         return [other for other in (self.k, *self.alternatives) if other not in (1, k)][:MOST_ALTERNATIVES]
 
-# %% ../nbs/library/results.ipynb #0ec81d2b
+# %% ../nbs/library/results.ipynb #0938eff3
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Selection:
     """The number of clusters, the evidence for it, and the clusters."""
@@ -77,8 +79,8 @@ class Selection:
     """What `scores` measures."""
     ks: Ints
     """The values of k that were tried."""
-    scores: Floats
-    """The criterion at each of `ks`. `auto` puts 0 where it weighed no partition, as at k = 1."""
+    scores: Floats = field(repr=False)
+    """The criterion at each of `ks`. Where `auto` weighed no partition, as at k = 1, it is 0 and no view shows it."""
     fold_scores: Floats | None = field(repr=False)
     """The criterion in each fold (folds × ks), for a method that has folds."""
     support: Floats | None
@@ -92,16 +94,24 @@ class Selection:
     columns: list[str]
     """The names of the columns of `centers`."""
     notes: list[str]
-    """What was done to the data, and any reason for doubt."""
+    """Any reason for doubt, and then what was done to the data."""
     alternatives: list[int] = field(default_factory=list)
     """Up to four other values of k that give a different, useful clustering, best first."""
     _favoured: int | None = field(default=None, repr=False)  # the method's own answer, which the user may overrule
-    _faint: bool = field(default=False, repr=False)  # do its groups overlap?
+    _faint: bool | None = field(default=None, repr=False)  # do its groups overlap?
+    _asked: bool = field(default=False, repr=False)  # did the user give k?
+    _at_edge: bool = field(default=False, repr=False)  # might a wider range of k change the answer?
+    _resampled: bool = field(default=False, repr=False)  # does `support` count resamples of the rows, or repeats?
+    _n_warnings: int = field(default=0, repr=False)  # the notes, from the first, that call for a decision
     _scaled: bool | None = field(default=None, repr=False)  # were these clusters found in rescaled columns?
     _unscored: tuple[int, ...] = field(default=(), repr=False)
+    _spreads: Floats | None = field(default=None, repr=False)  # the standard deviation of each of `columns`
+    _origin: Any = field(default=None, repr=False)  # a `searching.Origin`, with which to search the table again
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"alternatives": [], **state})  # an older pickle has none
+        # An older pickle has no alternatives, and its `auto` stored a threshold as the score of k = 1.
+        unscored = (1,) if state["criterion"] == "evidence for the weakest border" else ()
+        self.__dict__.update({"alternatives": [], "_unscored": unscored, **state})
 
     @property
     def _shown_scores(self) -> Floats:
@@ -137,8 +147,35 @@ class Selection:
 
         return plot_selection(self, ax)
 
+    def profile(self, table: Any) -> "pd.DataFrame":
+        """What each cluster is like, in every column of `table`, used or not.
+
+        Args:
+            table: The data that was clustered, with its rows in the same order. It may have gained columns.
+
+        Returns:
+            One row for each cluster. The columns have two levels: the table's column, and then "mean", "median" (if
+            it is skewed, or holds dates), "share of" each category, or "typical" (for text). Under "rows" stand the
+            cluster's "count" and "share", and the names of three "typical" rows.
+        """
+        from gabriel_kcv.views.traits import profile_frame
+
+        return profile_frame(self, table)
+
+    def plot_clusters(self, table: Any) -> "Figure":
+        """The rows of `table` coloured by cluster, and beside them how the clusters split as k grows."""
+        from gabriel_kcv.views.pictures import plot_clusters
+
+        return plot_clusters(self, table)
+
+    def report(self, table: Any, path: str | PathLike[str]) -> None:
+        """Write one HTML page on the clusters of `table`: the verdict, what sets each apart, pictures and evidence."""
+        from gabriel_kcv.views.report import write_report
+
+        write_report(self, table, path)
+
     def __str__(self) -> str:
-        from gabriel_kcv.views.text import as_text
+        from gabriel_kcv.views.plain import as_text
 
         return as_text(self)
 

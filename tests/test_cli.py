@@ -1,6 +1,8 @@
 import errno
 import json
 import os
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -11,6 +13,7 @@ import pandas as pd
 import pytest
 
 from gabriel_kcv import cli, select_k
+from gabriel_kcv.advice import in_python_terms
 from gabriel_kcv.methods import METHODS
 from gabriel_kcv.studies import STUDIES
 from gabriel_kcv.views.terminal import in_shell_terms
@@ -53,11 +56,25 @@ def test_json_is_the_result_of_select_k(command, table):
     assert found["notes"] == result.notes and found["sizes"] == [40, 30, 20]
 
 
-def test_text_shows_the_answer_the_table_the_sizes_and_the_notes(command):
+def test_text_shows_the_verdict_the_clusters_the_evidence_and_the_notes(command, table):
+    table.assign(plan=np.repeat(["basic", "premium"], [70, 20])).to_csv("data.csv", index=False)
     status, out, _ = command("select", "data.csv")
-    assert status == 0 and out.startswith("k = 3, by auto, from 90 rows and 6 columns\n")
+    assert status == 0 and out.startswith("k = 3: the 90 rows fall into 3 clear groups.\n")
     assert [line.split()[0] for line in out.splitlines() if line.endswith("<- chosen")] == ["3"]
-    assert "Cluster sizes: 40, 30, 20." in out and "Left out 'name'" in out
+    smallest = out[out.index("Cluster 2: 20 rows (22%)") : out.index("Evidence")]
+    assert "plan: 100% premium (against 22%)" in smallest and re.search(r"typical: item [78]\d; ", smallest)
+    assert "Left out 'name'" in out[out.index("Evidence") :]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="splits the command as a POSIX shell does")
+def test_the_suggested_command_repeats_what_shapes_the_clusters(command, table):
+    table.to_csv("my data.csv", index=False)
+    options = ["--method", "gabriel", "--scale", "--seed", "4", "--drop", "size, cm", "--option", "row_folds=3"]
+    out = command("select", "my data.csv", *options, "--k-max", "6", "--labels", "out.csv")[1]
+    program, *arguments = shlex.split(out.splitlines()[3])
+    assert program == "gabriel-kcv" and "--labels" not in arguments
+    expected = command("select", "my data.csv", *options, "--k", arguments[-1], "--json")
+    assert command(*arguments, "--json") == expected and expected[0] == 0
 
 
 @pytest.mark.parametrize(
@@ -116,6 +133,7 @@ def test_labels_and_report_leave_standard_output_to_the_result(command, table, t
         ("select data.csv --method gabriel --option row_folds", "NAME=VALUE"),
         ("select data.csv --method gabriel --option row_folds=x", "--option row_folds is 'x'"),
         ("select data.csv --method gabriel --option k_max=3", "no option 'k_max'; its options are: row_folds, "),
+        ("select data.csv --drop 1-7", "leave at least one out of --drop."),
         ("select data.csv --drop k_min", "no column 'k_min'"),
         ("select data.csv --sheet 2", "--sheet"),
         ("select absent.csv", "no file 'absent.csv'"),
@@ -167,6 +185,8 @@ def test_advice_names_options_and_leaves_the_users_words(command, table):
     assert "--method wold, --method auto or --missing drop" in command("select", "data.csv", "--method", "gabriel")[2]
     out = command("select", "data.csv", "--method", "gabriel", "--missing", "drop", "--k-max", "2")[1]
     assert "Column 'k_max' holds" in out and "use --scale." in out and "raise --k-max" in out
+    for advice in ("use --drop", "leave it out of --columns", "set --no-header", "set --header", "set --decimal"):
+        assert in_shell_terms(in_python_terms(advice)) == advice != in_python_terms(advice)
     assert in_shell_terms("""Left out "it's k_max" and 'n_jobs'.""") == """Left out "it's k_max" and 'n_jobs'."""
 
 
@@ -182,7 +202,7 @@ def test_compare_reports_answers_failures_and_curves(command, table, tmp_path):
 
 def test_demo_finds_the_three_cultivars(command, tmp_path):
     status, out, _ = command("demo")
-    assert status == 0 and "k = 3, by" in out and "<- chosen" in out
+    assert status == 0 and "k = 3: " in out and "<- chosen" in out
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -74,3 +74,24 @@ def test_a_note_on_the_data_is_given_once_and_stays_text():
 def test_a_mistake_in_the_call_is_raised(data, arguments, message):
     with pytest.raises(ValueError, match=message):
         compare(data, **arguments)
+
+
+def test_a_warning_that_most_methods_make_is_given_once():
+    comparison = compare(X * np.r_[1000, np.ones(14)], ["auto", "gabriel", "jump", "hartigan", "silhouette"], k_max=4)
+    for view in (str(comparison), comparison._repr_html_()):
+        assert view.count("dominates the answer") == 1 and "All but auto: Column" in view
+    assert not comparison.to_frame()["notes"].str.contains("dominates").any()
+
+
+def test_a_refusal_that_several_methods_make_is_given_once():
+    text = str(compare(np.where(np.eye(*X.shape), np.nan, X), ["wold", "gap", "bic", "jump"], k_max=4))
+    assert text.count("needs complete rows") == 1 and "gap, bic and jump could not run. Each needs" in text
+
+
+def test_the_headline_does_not_count_answers_at_the_edge():
+    amounts = np.random.default_rng(0).uniform(size=(2000, 2))
+    comparison = compare(amounts, ["hartigan", "calinski_harabasz", "silhouette", "auto"], k_max=3)
+    assert [result.k for result in comparison.values()] == [3, 3, 3, 1]
+    assert str(comparison).startswith("k = 1, by 1 of 1 method; not counting 3 at the edge of the range\n")
+    assert str(comparison).count("raise k_max") == 1
+    assert str(compare(amounts, "hartigan", k_max=3)).startswith("No answer")

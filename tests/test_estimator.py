@@ -1,8 +1,10 @@
 import pickle
-from dataclasses import replace
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,8 +12,8 @@ from scipy.spatial.distance import cdist
 from sklearn.base import clone
 from sklearn.datasets import load_wine, make_blobs
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import adjusted_rand_score
-from sklearn.model_selection import cross_val_score
+from sklearn.metrics import adjusted_rand_score, silhouette_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -71,15 +73,84 @@ def test_missing_cells(settings):
     assert model.predict(holed[:1]).tolist() == [-1]
 
 
-def test_clusters_that_are_not_nearest_centre_cells(monkeypatch):
+@pytest.mark.parametrize("method", ["auto", "bic"])
+def test_clusters_that_are_not_nearest_centre_cells(method):
     rng, side = np.random.default_rng(0), np.arange(600) % 2
     strips = (rng.normal(size=(600, 2)) * [3, 0.2] + np.outer(side, [3, 2])) @ [[1, 1], [-1, 1]]  # on a slant
-    found = replace(select_k(strips[:400], "gabriel", 2, 2), labels=side[:400])
-    monkeypatch.setattr("gabriel_kcv.estimator.select_k", lambda *arguments, **options: found)
-    model = pickle.loads(pickle.dumps(KMeansCV().fit(strips[:400])))
-    assert np.array_equal(model.predict(strips[:400]), side[:400])
-    assert np.mean(model.predict(strips[400:]) == side[400:]) > 0.99
-    assert np.mean(model.transform(strips[400:]).argmin(axis=1) == side[400:]) < 0.99
+    model = pickle.loads(pickle.dumps(KMeansCV(method).fit(strips[:400])))
+    assert np.array_equal(model.predict(strips[:400]), model.labels_)
+    assert adjusted_rand_score(side[400:], model.predict(strips[400:])) > 0.97
+    assert adjusted_rand_score(side[400:], model.transform(strips[400:]).argmin(axis=1)) < 0.9
+
+
+def test_bic_gives_a_new_row_to_the_most_probable_gaussian():
+    rng = np.random.default_rng(0)
+    model = KMeansCV("bic").fit(np.r_[rng.normal(0, 0.1, (300, 2)), rng.normal(0, 1, (200, 2)) + np.array([6, 0])])
+    # Nearer to the tight cluster's centre and to all its rows, but twenty of its standard deviations out.
+    assert model.n_clusters_ == 2 and model.predict([[2.0, 0], [0.1, 0]]).tolist() == [1, 0]
+
+
+BASE = pd.DataFrame(X, columns=list("abcdef"))
+WORDS = pd.DataFrame({f"q{j}": np.roll(["ash", "elm", "oak"], j)[TRUTH] for j in range(4)})
+FRAMES = {
+    "text and dates": BASE.assign(name=[f"shop {n}" for n in range(240)], since=pd.date_range("2020", periods=240)),
+    "categories": WORDS.astype({"q0": "category"}),
+    "numbers as text": BASE.round(2).map("${}".format),
+    "nullable": BASE.round().astype("Int64").mask(np.random.default_rng(0).random(X.shape) < 0.01),
+    "vectors": pd.DataFrame({"vector": list(X), "title": [f"title {n}" for n in range(240)]}),
+    "awkward names": BASE.set_axis([0, "a", "a", 1.5, None, ("x", "y")], axis=1),
+    "distances": pd.DataFrame(cdist(X, X)),
+    "polars": pl.DataFrame({**{name: cells.to_numpy() for name, cells in BASE.items()}, "kind": ["x", "y"] * 120}),
+}
+
+
+@pytest.mark.parametrize("name", FRAMES)
+def test_it_takes_every_frame_that_select_k_takes(name):
+    frame = FRAMES[name]
+    model = pickle.loads(pickle.dumps(KMeansCV().fit(frame)))
+    assert model.n_clusters_ > 1 and np.array_equal(model.labels_, select_k(frame).labels)
+    assert np.array_equal(model.predict(frame), model.labels_)
+    assert np.array_equal(model.predict(frame[5:6]), model.labels_[5:6])
+    assert model.cluster_centers_.shape == (model.n_clusters_, frame.shape[1]) and model.score(frame) > 0.5
+
+
+def test_k_columns_and_drop_and_a_category_never_seen():
+    table = BASE.assign(kind=WORDS["q0"])
+    model = KMeansCV(k=4, columns=["a", "b", "c", "kind"], drop="c").fit(table)
+    assert model.n_clusters_ == 4 and model.selection_.columns == ["a", "b", "kind=ash", "kind=elm", "kind=oak"]
+    assert np.allclose(model.cluster_centers_[:, :6], BASE.groupby(model.labels_).mean())
+    assert np.isnan(model.cluster_centers_[:, 6]).all() and (model.predict(table.assign(kind="yew")) >= 0).all()
+
+
+def test_a_method_that_needs_complete_rows_refuses_a_new_one_with_a_gap():
+    with pytest.raises(ValueError, match="gabriel needs complete rows"):
+        KMeansCV("gabriel").fit(BASE).predict(BASE.assign(a=np.nan))
+
+
+def test_the_score_is_the_silhouette_and_leads_a_grid_search_to_the_right_k():
+    model = KMeansCV("gabriel").fit(X[:160])
+    assert model.score(X[160:]) == pytest.approx(silhouette_score(X[160:], TRUTH[160:]))
+    assert KMeansCV(k=1).fit(X).score(X) == 0
+    corners = 10 * np.eye(4)[np.arange(240) % 4] + np.random.default_rng(0).normal(size=(240, 4))
+    assert GridSearchCV(KMeansCV("gabriel"), {"k": [1, 2, 4, 7]}, cv=2).fit(corners).best_params_ == {"k": 4}
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("rule", ["nearest centre", "nearest row"])
+def test_what_commit_86b9994_pickled_still_loads_prints_and_predicts(rule, tmp_path):
+    """The file holds two models fitted by that commit on made-up rows, and what they gave and printed there."""
+    old = pickle.loads(Path(__file__).with_name("pickled_by_86b9994.pickle").read_bytes())[rule]
+    model, result = pickle.loads(pickle.dumps(old["model"])), old["model"].selection_
+    fitted, new = (pd.DataFrame(old[rows], columns=old["columns"]) for rows in ("fitted", "new"))
+    assert np.array_equal(model.predict(new), old["predicted"]) and np.array_equal(model.predict(fitted), model.labels_)
+    assert np.allclose(model.transform(new), old["distances"]) and clone(model).get_params()["k"] is None
+    now, then = (re.findall(r"\n +([2-9]|10) +([\d.]+) .* (\d+)%", text) for text in (str(result), old["printed"]))
+    assert len(now) == 9 and np.array(now, float) == pytest.approx(np.array(then, float), rel=1e-3, abs=0.05)
+    assert all(note in str(result) for note in result.notes) and not re.search(r"\n +1 +10\.0", str(result))
+    assert str(result).startswith(f"k = {model.n_clusters_}: ") and "kcv-answer" in result._repr_html_()
+    table = fitted if old["columns"] else old["fitted"]
+    assert result.alternatives == [] and result.profile(table)["rows", "count"].tolist() == result.sizes.tolist()
+    result.report(table, tmp_path / "report.html")
 
 
 @given(seed=st.integers(0, 10**6), columns=st.integers(1, 4), k=st.integers(1, 4))

@@ -32,10 +32,10 @@ def test_an_error_takes_the_answer_away_until_it_is_put_right():
     for box in explorer._picker.boxes.values():
         box.value = False
     assert "tick at least one" in explorer._status.value
-    assert explorer.result is None and explorer.labels is None and explorer._answer.layout.display == "none"
+    assert explorer.result is None and explorer.labels is None and not explorer._answer.children
     explorer._settings.controls["method"].value = "silhouette"
     explorer._picker.boxes["b"].value = True
-    assert (explorer._status.value, explorer.result.columns, explorer._answer.layout.display) == ("", ["b"], None)
+    assert (explorer._status.value, explorer.result.columns, len(explorer._answer.children)) == ("", ["b"], 1)
 
 
 def test_advice_points_at_a_control_that_helps():
@@ -46,17 +46,20 @@ def test_advice_points_at_a_control_that_helps():
         "doubt.csv",
         b"a;b\n" + b"".join(b"1.%d;%d\n" % (250 + n * n % 7, n % 3) for n in range(12)) + b"980;\n",
     )
-    assert "“decimal”" in explorer._status.value and explorer._reading_box.selected_index == 0
+    assert "“decimal”" in explorer._status.value and explorer._options.selected_index == 1
     explorer._reading.controls["decimal"].value = ","
     assert "“incomplete rows: drop”" in explorer._status.value
     explorer._settings.controls["missing"].value = "drop"
-    explorer._slider.value = 1
+    explorer._view.slider.value = 1
     assert explorer.labels.tolist() == [0] * 12 + [-1]
 
 
 def test_categories_can_be_ticked_when_no_column_suits():
     explorer = explore(pd.DataFrame({"colour": ["red", "green", "blue"] * 10}))
+    assert explorer.result.k == 3 and explorer._picker.ticked == ["colour"]
+    explorer._settings.controls["method"].value = "jump"
     assert "by ticking them" in explorer._status.value
+    assert explorer._picker.ticked == [] and explorer._options.selected_index == 0
     explorer._picker.boxes["colour"].value = True
     assert explorer.result.columns == ["colour=blue", "colour=green", "colour=red"]
 
@@ -73,11 +76,12 @@ def test_it_replaces_only_what_it_wrote(tmp_path):
     explorer = explore()
     upload(explorer, "data.csv", before)
     for k in (3, 2):
-        explorer._slider.value = k
+        explorer._view.slider.value = k
         explorer._save_labels.click()
         assert pd.read_csv("data-clusters.csv")["cluster"].nunique() == k
     explorer._save_report.click()
-    assert "Clusters in data.csv" in (tmp_path / "data-clusters.html").read_text(encoding="utf-8")
+    assert "Clusters in data.csv" in (page := (tmp_path / "data-clusters.html").read_text(encoding="utf-8"))
+    assert "k = 2, as asked" in page
     explorer._file_name.value = "data.csv"
     explorer._save_labels.click()
     assert "exists already" in explorer._save_status.value and explorer._saved.value == ""
@@ -92,3 +96,15 @@ def test_a_large_table_waits_for_the_button(monkeypatch):
     assert explorer.result.k == 3
     explorer._picker.boxes["a"].value = False
     assert explorer.result is None
+
+
+@pytest.mark.parametrize("method", ["auto", "bic"])
+def test_the_slider_shows_what_select_k_gives_with_no_new_search(method, monkeypatch):
+    explorer = explore(FRAME)
+    explorer._settings.controls["method"].value = method
+    expected = {k: select_k(FRAME, method, k=k).labels for k in range(1, 11)}
+    monkeypatch.setattr("gabriel_kcv.searching._run", None)
+    for k, labels in expected.items():
+        explorer._view.slider.value = k
+        assert np.array_equal(explorer.labels, labels) and explorer._save_status.value == ""
+    assert explorer.result.k == 3 and sorted(explorer._view.buttons) == sorted([3, *explorer.result.alternatives])

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from gabriel_kcv import select_k
 from gabriel_kcv.methods import METHODS
-from gabriel_kcv.views.report import report
 from gabriel_kcv.views.style import png
 from gabriel_kcv.views.terminal import as_json, record
 
@@ -25,6 +24,15 @@ def picture_texts(page):
     return [text.text for picture in pictures for text in picture.iter("{http://www.w3.org/2000/svg}text")]
 
 
+@pytest.fixture
+def report(tmp_path):
+    def write(result, table):
+        result.report(table, tmp_path / "report.html")
+        return (tmp_path / "report.html").read_text(encoding="utf-8")
+
+    return write
+
+
 def words(page):
     return re.sub(r'<style>.*?</style>|src="[^"]*"', "", page, flags=re.DOTALL)
 
@@ -32,9 +40,12 @@ def words(page):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_can_be_shown(method):
     result = select_k(X, method, k_max=5)
-    assert f"k = {result.k}, by {method}" in str(result) and "nan" not in str(result).split()
+    assert str(result).startswith(f"k = {result.k}: ") and f"The method is {method}" in str(result)
+    assert "nan" not in str(result).split()
     assert f"chosen: k = {result.k}" in picture_texts(result._repr_html_())
-    assert json.loads(as_json(record(result)))["scores"] == [s if np.isfinite(s) else None for s in result.scores]
+    scores = result.to_frame()["score"]
+    assert json.loads(as_json(record(result)))["scores"] == [s if np.isfinite(s) else None for s in scores]
+    assert 0 < len(result.alternatives) <= 4 and not {1, result.k} & set(result.alternatives)
 
 
 def test_the_plot_draws_the_scores_their_spread_and_the_support():
@@ -57,7 +68,7 @@ def test_one_repeat_is_not_shown_as_certainty():
     result = select_k(X, "gabriel", n_repeats=1)
     assert len(result.plot().axes) == 1
     for view in (str(result), words(result._repr_html_())):
-        assert "100%" not in view and "single run" in view
+        assert "support" not in view and "single run" in view
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 0.0])
@@ -66,13 +77,16 @@ def test_a_curve_with_no_usable_score(value):
     assert png(result.plot()).startswith(b"\x89PNG") and "<- chosen" in str(result)
 
 
-def test_names_stay_text_in_the_pictures_and_the_page():
+def test_names_stay_text_in_the_pictures_and_the_page(report):
     names = ["$\\frac$ <b>&amp;", "売上\x1b[2J"]
-    result = replace(select_k(X[:, :2], "gabriel"), columns=names, notes=[f"About {names[1]}."])
-    page = report(result, X[:, :2], "</title><i>")
+    table = pd.DataFrame(X[:, :2], columns=names)
+    table["who"], table["kind"] = [f"<i>{n}\x07" for n in range(60)], np.repeat(["<u>", "</title>"], 30)
+    result = replace(select_k(table, "gabriel"), notes=[f"About {names[1]}."])
+    page = report(result, table)
     assert {names[0], r"売上\x1b[2J"} <= set(picture_texts(page))
-    assert "<i>" not in page and "&lt;b&gt;&amp;amp;" in page
-    assert "\x1b" not in page + str(result)
+    assert "<i>" not in page and "<u>" not in page and page.count("</title>") == 1
+    assert all(text in page for text in ("&lt;b&gt;&amp;amp;", "Typical: &lt;i&gt;", "100% &lt;u&gt;"))
+    assert not re.search("[\x1b\x07]", page + str(result))
 
 
 def with_holes(values):
@@ -95,17 +109,111 @@ AWKWARD = {
 
 
 @pytest.mark.parametrize("name", AWKWARD)
-def test_the_report_on_awkward_data(name):
+def test_the_report_on_awkward_data(name, report):
     values, method, k = AWKWARD[name]
-    page = words(report(select_k(values, method, k_min=k, k_max=k), values, name))
-    assert f"k = {k}, by {method}" in page and not re.search(r"\b(nan|inf)\b", page)
-    assert page.count("●") == (k if k > 1 else 0)
+    result = select_k(values, method, k=k)
+    page = words(report(result, values))
+    assert f"k = {k}, as asked" in page and not re.search(r"\b(nan|inf)\b", page + str(result))
+    assert page.count('class="kcv-cluster"') == len(result.profile(values)) == k
 
 
-def test_the_report_names_the_column_that_sets_a_cluster_apart():
+def test_the_report_names_the_column_that_sets_a_cluster_apart(report):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 3)), columns=["noise", "income", "more noise"])
-    frame["income"] += np.repeat([100, 40], [150, 50])
-    page = report(select_k(frame, "silhouette"), frame.to_numpy(), "people")
-    rich, poor, overall = frame["income"][:150].mean(), frame["income"][150:].mean(), frame["income"].mean()
+    frame["income"] += np.repeat([100, 40], [130, 70])
+    page = report(select_k(frame, "silhouette"), frame)
+    rich, poor, overall = frame["income"][:130].mean(), frame["income"][130:].mean(), frame["income"].mean()
     traits = re.findall(r"(high|low) <b>(.*?)</b> \((.*?) against (.*?)\)", page)
     assert traits == [(way, "income", f"{mean:.1f}", f"{overall:.1f}") for way, mean in [("high", rich), ("low", poor)]]
+
+
+def test_every_view_tells_the_story_in_one_order(report):
+    table = pd.DataFrame(X).assign(flat=1.0)
+    result = select_k(table, "gabriel", k_max=3)
+    for view in (str(result), words(result._repr_html_()), words(report(result, table))):
+        parts = [
+            "gabriel finds 3 clusters",
+            "Also worth a look",
+            "upper edge",
+            "Cluster 2",
+            "The method is",
+            "Left out",
+        ]
+        places = [view.index(part) for part in parts]
+        assert places == sorted(places)
+
+
+def test_no_view_shows_a_score_for_one_group_that_was_not_measured():
+    result = select_k(X)
+    assert np.isnan(result.to_frame().loc[1, "score"]) and np.isnan(result.plot().axes[0].lines[0].get_ydata()[0])
+    assert json.loads(as_json(record(result)))["scores"][0] is None and "scores" not in repr(result)
+    assert re.search(r"\n +1 +- ", str(select_k(X, k=1)))
+
+
+NOISE = np.random.default_rng(1).normal(size=(200, 4))
+
+
+@pytest.mark.parametrize(
+    ("data", "arguments", "opening"),
+    [
+        (X, {}, "k = 3: the 60 rows fall into 3 clear groups."),
+        (X, {"k": 3}, "k = 3, as asked, is also the answer: the 60 rows fall into 3 clear groups."),
+        (X, {"k": 1}, "k = 1, as asked, but the 60 rows fall into 3 clear groups."),
+        (
+            X,
+            {"k_min": 4, "k_max": 4},
+            "k = 4 is the best in the range given, but the 60 rows fall into 3 clear groups.",
+        ),
+        (X, {"method": "gabriel", "k": 5}, "k = 5, as asked, but gabriel finds 3 clusters in the 60 rows."),
+        (NOISE, {}, "k = 1: the 200 rows form one group, with no clear gap in it."),
+        (NOISE, {"method": "bic"}, "k = 1: bic finds one group in the 200 rows."),
+    ],
+)
+def test_the_opening_sentence(data, arguments, opening):
+    assert str(select_k(data, **arguments)).splitlines()[0] == opening
+
+
+def test_faint_groups_are_called_so_and_a_forced_k_is_never_firm():
+    assert "3 faint or overlapping groups" in str(replace(select_k(X), _faint=True))
+    opening, sure = str(select_k(NOISE, k=4)).splitlines()[:2]
+    assert (
+        opening.endswith("cuts through it, not natural groups.") and "gave k = 4" in sure and "This number" not in sure
+    )
+
+
+@pytest.mark.parametrize("arguments", [{}, {"method": "gap", "scale": True, "drop": ["d"], "random_state": 3}])
+def test_one_group_offers_segments_with_the_call_that_gives_them(arguments, report):
+    table = pd.DataFrame(NOISE * [1, 2, 30, 400], columns=list("abcd"))
+    result = select_k(table, **arguments)
+    sentence, call = str(result).splitlines()[2:4]
+    assert result.k == 1 and "not natural groups" in sentence
+    segments = eval(call, {"select_k": select_k, "table": table})
+    assert np.array_equal(segments.labels, select_k(table, k=result.alternatives[0], **arguments).labels)
+    page = report(result, table)
+    assert [int(size) for size in re.findall(r'kcv-size">(\d+) rows', page)] == segments.sizes.tolist()
+    assert f"The most useful cut: {segments.k} segments" in page and "chosen without the labels" in page
+
+
+def test_advice_in_python_names_keywords():
+    table = pd.DataFrame(X, columns=["a", "b", "c", "class"]).assign(id=np.arange(60))
+    first, *others = select_k(table, "gabriel").notes
+    assert first == "Used 'class' as a measurement; use drop=[...] if it holds known groups."
+    assert "list it in columns=[...]" in " ".join(others)
+    with pytest.raises(ValueError, match=r"leave at least one out of drop=\[\.\.\.\]"):
+        select_k(table, drop="1-5")
+
+
+@pytest.mark.parametrize(
+    ("data", "arguments", "words"),
+    [
+        (X, {"method": "hartigan", "rule": "paper"}, "may be fewer"),
+        (X, {"method": "wold"}, "With only 4 columns"),
+        (X * [1, 1, 1, 1000], {"method": "bic"}, "dominates the answer"),
+        (NOISE, {"method": "prediction_strength", "k_min": 4}, "only the strongest"),
+        (NOISE[:30], {}, "With 30 rows"),
+        (with_holes(X), {}, "Left out 1 of 60 rows"),
+        (NOISE, {"method": "silhouette", "k_max": 2}, "edge"),
+    ],
+)
+def test_a_note_that_should_change_a_decision_stands_before_the_clusters(data, arguments, words):
+    text = str(select_k(np.c_[data, 0 * data[:, 0]], **arguments))
+    assert text.index(words) < text.index("Cluster 0") < text.index("Left out as constant")

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['MODELS', 'n_parameters', 'Sample', 'Gaussians', 'm_step', 'e_step', 'climb', 'Mixture', 'best_mixture', 'bic']
 
-# %% ../../nbs/library/criteria/02_bic.ipynb #96de5289
+# %% ../../nbs/library/criteria/02_bic.ipynb #0946bbb6
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -34,12 +35,12 @@ def n_parameters(model: str, k: int, columns: int) -> int:
     each = 1 if model in _ROUND else columns * (columns + 1) // 2 if model in _FULL else columns
     return k - 1 + k * columns + each * (1 if model in _SHARED else k)
 
-# %% ../../nbs/library/criteria/02_bic.ipynb #c5dd1b26
+# %% ../../nbs/library/criteria/02_bic.ipynb #0a960446
 class Sample:
     """Centred rows, with the moments that every step needs."""
 
-    def __init__(self, X: Floats) -> None:
-        self.X = X - X.mean(axis=0)
+    def __init__(self, X: Floats, origin: Floats | None = None) -> None:
+        self.X = X - (X.mean(axis=0) if origin is None else origin)
         self.squares = self.X**2
         self.column_squares, self.row_squares = self.squares.sum(axis=0), self.squares.sum(axis=1)
         # Variances come from differences of squares, so anything below this is rounding.
@@ -129,22 +130,22 @@ def e_step(data: Sample, fit: Gaussians) -> tuple[Floats, float]:
     totals = shares.sum(axis=0)
     return shares / totals, float((largest + np.log(totals)).sum())
 
-# %% ../../nbs/library/criteria/02_bic.ipynb #28b3da6a
-def climb(data: Sample, fit: Gaussians, model: str, to_beat: float = -np.inf) -> tuple[Floats, float] | None:
-    """The shares and log-likelihood after EM from `fit`, or None if it collapses or falls hopelessly behind."""
+# %% ../../nbs/library/criteria/02_bic.ipynb #8b7b8952
+def climb(data: Sample, fit: Gaussians, model: str, to_beat: float = -np.inf) -> tuple[Floats, float, Gaussians] | None:
+    """The shares, log-likelihood and fit after EM from `fit`, or None if it collapses or falls hopelessly behind."""
     shares, likelihood = e_step(data, fit)
     for _ in range(500):
         if (better := m_step(data, shares, model)) is None:
             return None
-        before = likelihood
-        shares, likelihood = e_step(data, better)
+        before, fit = likelihood, better
+        shares, likelihood = e_step(data, fit)
         if likelihood - before < 1e-4 * len(data.X):
             break
         if likelihood + 100 * (likelihood - before) < to_beat:
             return None
-    return shares, likelihood
+    return shares, likelihood, fit
 
-# %% ../../nbs/library/criteria/02_bic.ipynb #cdf63afb
+# %% ../../nbs/library/criteria/02_bic.ipynb #71bb7bcb
 @dataclass(frozen=True)
 class Mixture:
     """The best fit at one k."""
@@ -152,8 +153,9 @@ class Mixture:
     bic: float
     model: str
     labels: Ints
+    gaussians: Gaussians
 
-# %% ../../nbs/library/criteria/02_bic.ipynb #f9d61ff0
+# %% ../../nbs/library/criteria/02_bic.ipynb #bad05d0c
 def best_mixture(labels: Ints, data: Sample, models: Sequence[str], best: Mixture | None = None) -> Mixture | None:
     """The model with the largest BIC after EM from `labels`, or `best` if they all collapse or fall short of it."""
     (rows, columns), k = data.X.shape, int(labels.max()) + 1
@@ -167,15 +169,20 @@ def best_mixture(labels: Ints, data: Sample, models: Sequence[str], best: Mixtur
             continue
         if end[1] - charge[model] > lead + 1e-9 * rows:  # models that coincide go by the simpler name
             lead = end[1] - charge[model]
-            best = Mixture(2 * lead, model, end[0].argmax(axis=0))
+            best = Mixture(2 * lead, model, end[0].argmax(axis=0), end[2])
     return best
 
-# %% ../../nbs/library/criteria/02_bic.ipynb #71353177
+# %% ../../nbs/library/criteria/02_bic.ipynb #a26b3884
 def _best_of_starts(starts: list[Ints], data: Sample, models: Sequence[str]) -> Mixture | None:
     best = None
     for labels in starts:
         best = best_mixture(labels, data, models, best)
     return best
+
+
+def _most_probable(X: Floats, origin: Floats, fit: Gaussians) -> Ints:
+    """Each row's Gaussian. A missing cell is taken to lie at its column's mean."""
+    return np.asarray(e_step(Sample(np.where(np.isnan(X), origin, X), origin), fit)[0].argmax(axis=0))
 
 
 def bic(X: Floats, ks: Ints, rng: np.random.Generator, *, models: str | Sequence[str] = tuple(MODELS)) -> Verdict:
@@ -196,4 +203,5 @@ def bic(X: Floats, ks: Ints, rng: np.random.Generator, *, models: str | Sequence
     if len(np.unique(best.labels)) < k:
         notes += ("One of its Gaussians is the most probable for no row, so the labels are those of k-means.",)
         return Verdict(k, ks, scores, notes=notes)
-    return Verdict(k, ks, scores, labels=best.labels, notes=notes)
+    assign = partial(_most_probable, origin=X.mean(axis=0), fit=best.gaussians)
+    return Verdict(k, ks, scores, labels=best.labels, assign=assign, notes=notes)

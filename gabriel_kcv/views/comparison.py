@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['plot_comparison', 'as_html', 'show_choice']
 
-# %% ../../nbs/library/views/10_comparison.ipynb #7c456cf2
+# %% ../../nbs/library/views/10_comparison.ipynb #360b0df5
 from textwrap import fill
 from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
 from ..results import Floats, Selection
-from .answers import answer_rows, tally
+from .answers import answer_rows, shared_notes, tally
 from .page import framed, image, render
 from .plots import draw_curve
 from .style import figure, scatter_clusters
@@ -38,7 +38,7 @@ def plot_comparison(comparison: "Comparison") -> Figure:
     fig.supxlabel("number of clusters, k", fontsize=10)
     return fig
 
-# %% ../../nbs/library/views/10_comparison.ipynb #dfda5885
+# %% ../../nbs/library/views/10_comparison.ipynb #69b1e88f
 _ANSWERS = """\
 <p class="kcv-answer">{{ tally }}</p>
 {% if notes %}
@@ -61,7 +61,7 @@ def as_html(comparison: "Comparison") -> str:
     """What a notebook shows for a comparison."""
     rows = answer_rows(comparison)
     picture = image(comparison.plot(), "Each method's criterion against k, with its answer marked")
-    values = {"tally": tally(comparison), "notes": comparison.notes, "repeated": any(row[2] for row in rows)}
+    values = {"tally": tally(comparison), "notes": shared_notes(comparison), "repeated": any(row[2] for row in rows)}
     return str(framed(render(_ANSWERS, rows=rows, picture=picture, **values)))
 
 # %% ../../nbs/library/views/10_comparison.ipynb #4d8f8704

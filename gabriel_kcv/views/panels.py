@@ -5,17 +5,17 @@
 # %% auto #0
 __all__ = ['wrapping', 'Settings', 'reading_settings', 'search_settings', 'in_panel_terms', 'ColumnPicker']
 
-# %% ../../nbs/library/views/08_panels.ipynb #0d8f3b99
+# %% ../../nbs/library/views/08_panels.ipynb #1ff2f169
 from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as widgets
 
+from ..advice import in_python_terms, reworded
 from ..methods import DEFAULT_METHOD, METHODS
 from .page import render
-from .text import reworded
 
-# %% ../../nbs/library/views/08_panels.ipynb #3e69f89e
+# %% ../../nbs/library/views/08_panels.ipynb #0ceccf85
 def wrapping(*children: widgets.Widget) -> widgets.Box:
     """A row of widgets that continues on the next line."""
     return widgets.Box(children, layout={"flex_flow": "row wrap", "align_items": "center", "grid_gap": "0 1em"})
@@ -38,7 +38,7 @@ class Settings(widgets.VBox):  # type: ignore[misc]
             self._changed()
 
     def keywords(self) -> dict[str, Any]:
-        """The value of each control; None for an empty box."""
+        """The value of each control. An empty text stands for None, which a dropdown would show as a blank."""
         return {name: None if control.value == "" else control.value for name, control in self.controls.items()}
 
     def reset(self) -> None:
@@ -48,11 +48,11 @@ class Settings(widgets.VBox):  # type: ignore[misc]
             self.controls[name].value = value
         self._resetting = False
 
-# %% ../../nbs/library/views/08_panels.ipynb #1564127d
+# %% ../../nbs/library/views/08_panels.ipynb #3ae78f4d
 def reading_settings(changed: Callable[[], None]) -> Settings:
     """The keywords of `read_table`."""
     separators = {
-        "detect": None,
+        "detect": "",
         "comma": ",",
         "semicolon": ";",
         "tab": "tab",
@@ -62,9 +62,9 @@ def reading_settings(changed: Callable[[], None]) -> Settings:
     }
     return Settings(
         changed,
-        header=widgets.Dropdown(description="header", options={"detect": None, "yes": True, "no": False}),
+        header=widgets.Dropdown(description="header", options={"detect": "", "yes": True, "no": False}),
         separator=widgets.Dropdown(description="separator", options=separators),
-        decimal=widgets.Dropdown(description="decimal", options={"detect": None, "point": ".", "comma": ","}),
+        decimal=widgets.Dropdown(description="decimal", options={"detect": "", "point": ".", "comma": ","}),
         skip=widgets.BoundedIntText(description="skip", min=0, max=10**6),
         sheet=widgets.Text(description="sheet", placeholder="the first", continuous_update=False),
         encoding=widgets.Text(description="encoding", placeholder="detect", continuous_update=False),
@@ -74,28 +74,28 @@ def reading_settings(changed: Callable[[], None]) -> Settings:
 
 def search_settings(changed: Callable[[], None]) -> Settings:
     """The keywords of `select_k`."""
-    scales = {"as the method likes": None, "yes": True, "no": False}
+    scales = {"as the method likes": "", "yes": True, "no": False}
     return Settings(
         changed,
         method=widgets.Dropdown(description="method", options=list(METHODS), value=DEFAULT_METHOD),
         scale=widgets.Dropdown(description="scale", options=scales),
-        k_max=widgets.Dropdown(
-            description="largest k", options={"default": None} | {str(k): k for k in (5, 10, 20, 50)}
-        ),
-        n_repeats=widgets.Dropdown(description="repeats", options={"default": None, "1": 1, "10": 10, "50": 50}),
+        k_max=widgets.Dropdown(description="largest k", options={"default": ""} | {str(k): k for k in (5, 10, 20, 50)}),
+        n_repeats=widgets.Dropdown(description="repeats", options={"default": "", "1": 1, "10": 10, "50": 50}),
         missing=widgets.Dropdown(description="incomplete rows", options={"keep": "raise", "drop": "drop"}),
     )
 
-# %% ../../nbs/library/views/08_panels.ipynb #8cee500c
+# %% ../../nbs/library/views/08_panels.ipynb #841541a5
 _CONTROLS = {
-    "list (?:it|them) in --columns(?: or pass an array)?": "tick the box",
-    "leave it out of --columns": "untick it",
-    "with --columns": "by ticking them",
-    "use --drop": "untick it",
-    "leave out --(sheet|transpose)": r"clear “\1” under Reading options",
-    "--no-header": "“header” to no",
-    "--header": "“header” to yes",
-    "--(sheet|transpose|skip|separator|decimal|encoding)": r"“\1”",
+    r"list (?:it|them) in columns=\[\.\.\.\](?: or pass an array)?": "tick the box",
+    r"list all the columns in columns=\[\.\.\.\]": "tick the box",
+    r"leave it out of columns=\[\.\.\.\]": "untick it",
+    r"with columns=\[\.\.\.\]": "by ticking them",
+    r"use drop=\[\.\.\.\]": "untick it",
+    r"with drop=\[\.\.\.\]": "by unticking it",
+    "leave out (?:read_table's |--)(sheet|transpose)": r"clear “\1” under Reading options",
+    "header=False in read_table": "“header” to no",
+    "header=True in read_table": "“header” to yes",
+    r"read_table's (\w+)": r"“\1”",
     r'method="(\w+)"': r"the method \1",
     'missing="drop"': "“incomplete rows: drop”",
     "scale=True": "“scale: yes”",
@@ -108,38 +108,49 @@ _CONTROLS = {
 
 def in_panel_terms(message: str) -> str:
     """A message with the explorer's controls in place of arguments and options."""
-    return reworded(message, _CONTROLS)
+    return reworded(in_python_terms(message), _CONTROLS)
 
-# %% ../../nbs/library/views/08_panels.ipynb #46df5d3c
+# %% ../../nbs/library/views/08_panels.ipynb #0b14dc93
 _MOST_BOXES = 60
 
 
 class ColumnPicker(widgets.VBox):  # type: ignore[misc]
     """Which of a table's columns to use."""
 
-    def __init__(self, changed: Callable[[], None], names: list[str], ticked: list[str]) -> None:
-        self.names, chosen = names, set(ticked)
+    def __init__(self, changed: Callable[[], None], names: list[str]) -> None:
+        self.names, self._changed, self._ticking = names, changed, False
         self.boxes: dict[str, widgets.Checkbox] = {}
         if len(names) > _MOST_BOXES:
-            self.list = widgets.SelectMultiple(options=names, value=[name for name in names if name in chosen], rows=8)
+            self.list = widgets.SelectMultiple(options=names, rows=8)
             controls = [self.list]
             shown = wrapping(
                 self.list, widgets.Label("Hold Ctrl or ⌘ to add or remove a column, and Shift for a range.")
             )
         else:
-            self.boxes = {name: self._box(name, name in chosen) for name in names}
+            self.boxes = {name: self._box(name) for name in names}
             controls = list(self.boxes.values())
             shown = wrapping(widgets.Label("columns"), *controls)
         for control in controls:
-            control.observe(lambda change: changed(), names="value")
+            control.observe(self._report, names="value")
         super().__init__([shown])
 
+    def _report(self, change: object) -> None:
+        if not self._ticking:
+            self._changed()
+
+    def tick(self, names: list[str]) -> None:
+        """Choose exactly these columns, without reporting a change."""
+        self._ticking, chosen = True, set(names)
+        for name, box in self.boxes.items():
+            box.value = name in chosen
+        if not self.boxes:
+            self.list.value = [name for name in self.names if name in chosen]
+        self._ticking = False
+
     @staticmethod
-    def _box(name: str, ticked: bool) -> widgets.Checkbox:
+    def _box(name: str) -> widgets.Checkbox:
         label = str(render("<code>{{ name }}</code>", name=name))
-        return widgets.Checkbox(
-            ticked, description=label, description_allow_html=True, indent=False, layout={"width": "auto"}
-        )
+        return widgets.Checkbox(description=label, description_allow_html=True, indent=False, layout={"width": "auto"})
 
     @property
     def ticked(self) -> list[str]:

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREEN', 'VERMILION', 'PINK', 'SKY', 'YELLOW', 'BLACK', 'INK', 'GREY', 'PALE', 'PALETTE', 'MARKERS',
-           'SEQUENTIAL', 'DIVERGING', 'cluster_color', 'cluster_marker', 'png', 'Picture', 'style_axes', 'figure',
-           'scatter_clusters', 'plot_errors']
+           'SEQUENTIAL', 'DIVERGING', 'cluster_color', 'cluster_marker', 'cluster_glyph', 'png', 'Picture',
+           'style_axes', 'figure', 'scatter_clusters', 'plot_errors']
 
 # %% ../../nbs/library/views/01_style.ipynb #8137b8c3
 from io import BytesIO
@@ -37,6 +37,11 @@ def cluster_color(label: int) -> str:
 def cluster_marker(label: int) -> str:
     """The marker that tells a cluster from others of its colour; a cross for −1."""
     return "x" if label < 0 else MARKERS[label // len(PALETTE) % len(MARKERS)]
+
+# %% ../../nbs/library/views/01_style.ipynb #28e2edc3
+def cluster_glyph(label: int) -> str:
+    """The character that looks like a cluster's marker."""
+    return "●▲■◆▼✚✖★"[MARKERS.index(cluster_marker(label))]
 
 # %% ../../nbs/library/views/01_style.ipynb #bff139fa
 def png(fig: Figure) -> bytes:

@@ -9,10 +9,12 @@ import pytest
 from playwright.sync_api import expect
 from sklearn.metrics import adjusted_rand_score
 
+from gabriel_kcv import read_table, select_k
 from gabriel_kcv.cli import run
 
 NAMES = ["$ in, $ out", "<b>R&D</b>", "売上", "staff", "floor_area", "age"]
 TRUTH = np.repeat([0, 1, 2], [60, 50, 40])
+COLOURS = "marks => marks.map(mark => mark.style.color + mark.textContent)"
 
 
 @pytest.fixture
@@ -44,13 +46,20 @@ def test_report_stands_alone_and_shows_names_as_text(shops, page, tmp_path):
     page.goto(report.as_uri())
 
     assert page.title() == "Clusters in shops.csv"
-    expect(page.locator(".kcv-answer")).to_have_text("k = 3, by gabriel, from 150 rows and 6 columns")
+    expect(page.locator(".kcv-answer")).to_have_text("k = 3: gabriel finds 3 clusters in the 150 rows.")
+    for part in (".kcv-next code", ".kcv-cluster", "figure img"):
+        expect(page.locator(part).first).to_be_in_viewport(ratio=1)
+    expect(page.locator(".kcv-scores")).to_be_hidden()
+    page.emulate_media(media="print")
+    assert page.locator(".kcv-scores").evaluate("table => table.checkVisibility()"), "the evidence is not printed"
+    page.emulate_media(media="screen")
+    page.get_by_text("The evidence").click()
     expect(page.locator(".kcv-chosen td").first).to_have_text("3")
     expect(page.locator(".kcv-scores thead")).to_contain_text("support")
     expect(page.locator(".kcv-notes")).to_contain_text("$shop$ <i>name</i>")
     assert sorted(page.locator(".kcv-means tbody th").all_inner_texts()) == sorted(NAMES)
-    assert page.locator(".kcv-traits tbody td:nth-child(2)").all_inner_texts() == ["60", "50", "40"]
-    expect_pictures(page, 2)
+    assert page.locator(".kcv-size").all_inner_texts() == ["60 rows (40%)", "50 rows (33%)", "40 rows (27%)"]
+    expect_pictures(page, 3)
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
     keep_picture(page, "report", full_page=True)
 
@@ -69,6 +78,7 @@ def test_explorer_from_upload_to_saved_labels(shops, run_notebook, lab_folder, t
     explorer = run_notebook(["from gabriel_kcv import explore\nexplore()"]).locator(".kcv-explorer")
     page, answer, alert = explorer.page, explorer.locator(".kcv-answer"), explorer.get_by_role("alert")
 
+    expect(explorer.locator(".kcv-limit")).to_contain_text("drops an upload of more than 10 MB")
     upload(explorer, {"name": "photo.png", "mimeType": "image/png", "buffer": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"})
     expect(alert).to_contain_text("not a table")
     keep_picture(explorer, "explorer-error")
@@ -76,12 +86,13 @@ def test_explorer_from_upload_to_saved_labels(shops, run_notebook, lab_folder, t
     upload(explorer, shops)
     expect(answer).to_contain_text("k = 3", timeout=240_000)  # a first run compiles the kernels
     expect(alert).to_have_count(0)
+    explorer.get_by_text("Columns and method").click()
     expect(explorer.get_by_role("checkbox", name="$shop$ <i>name</i>")).not_to_be_checked()
     explorer.get_by_role("checkbox", name="<b>R&D</b>").uncheck()
-    expect(answer).to_contain_text("5 columns")
+    expect(explorer.locator(".kcv-evidence")).to_contain_text("on 5 columns")
     explorer.get_by_label("method", exact=True).select_option("gabriel")
-    expect(answer).to_have_text("k = 3, by gabriel, from 150 rows and 5 columns")
-    expect_pictures(explorer, 2)
+    expect(answer).to_have_text("k = 3: gabriel finds 3 clusters in the 150 rows.")
+    expect_pictures(explorer, 3)
     assert explorer.locator("mjx-container").count() == 0, "a column's name was typeset"
 
     explorer.get_by_role("button", name="Save labels").click()
@@ -101,6 +112,41 @@ def test_explorer_from_upload_to_saved_labels(shops, run_notebook, lab_folder, t
     assert pd.read_excel(lab_folder / "four.xlsx", engine="openpyxl")["cluster"].nunique() == 4
     page.set_viewport_size({"width": 1200, "height": 1900})
     keep_picture(explorer, "explorer")
+
+
+def test_the_slider_the_alternatives_and_labels_that_are_not_the_answer(shops, run_notebook, lab_folder):
+    table = read_table(shops)
+    other = select_k(table).alternatives[0]
+    explorer = run_notebook([f"from gabriel_kcv import explore\nexplore({str(shops)!r})"]).locator(".kcv-explorer")
+    shown, slider = explorer.locator(".kcv-shown"), explorer.get_by_role("slider")
+    picture = explorer.get_by_alt_text("The rows, coloured")
+    expect(shown).to_have_text("3 clusters: the answer")
+    top = explorer.bounding_box()["y"]
+    assert slider.bounding_box()["y"] < (box := picture.bounding_box())["y"] and box["y"] + box["height"] - top < 700
+
+    def colours():
+        return dict(zip(explorer.locator(".kcv-size").all_inner_texts(), marks.evaluate_all(COLOURS), strict=True))
+
+    marks = explorer.locator(".kcv-cluster .kcv-mark")
+    before, drawn, place = colours(), picture.get_attribute("src"), slider.bounding_box()["y"]
+    slider.press("ArrowRight")
+    expect(shown).to_contain_text("4 clusters")
+    expect(picture).not_to_have_attribute("src", drawn)
+    assert len(before.items() & colours().items()) == 2, "the two clusters that did not split keep their colours"
+    assert slider.bounding_box()["y"] == place
+
+    explorer.get_by_role("button", name=f"alternative: {other}", exact=True).click()
+    expect(shown).to_have_text(f"{other} clusters: an alternative to the answer, 3")
+    expect(slider).to_have_attribute("aria-valuenow", f"{other}.0")
+    explorer.get_by_label("file", exact=True).fill("other.csv")
+    explorer.get_by_role("button", name="Save labels").click()
+    expect(explorer.locator(".kcv-saved")).to_contain_text(f"k = {other}")
+    assert np.array_equal(read_table(lab_folder / "other.csv")["cluster"], select_k(table, k=other).labels)
+
+    explorer.get_by_role("button", name="answer: 3").click()
+    expect(shown).to_have_text("3 clusters: the answer")
+    explorer.get_by_text("Column by column").click()
+    expect(explorer.locator(".kcv-means tbody th")).to_have_count(len(NAMES))
 
 
 def test_a_result_shows_in_a_notebook_with_names_as_text(shops, run_notebook):
