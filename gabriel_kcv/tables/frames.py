@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['distinct_names', 'as_frame', 'Reading', 'attach', 'reading_of']
 
-# %% ../../nbs/library/tables/02_frames.ipynb #8a044b95
+# %% ../../nbs/library/tables/02_frames.ipynb #fe37a9ed
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from .arrays import array_source, as_floats, check_size, default_names, is_table
+from .verbatim import Verbatim
 
 # %% ../../nbs/library/tables/02_frames.ipynb #263bb6cf
 def distinct_names(labels: Iterable[Any]) -> list[str]:
@@ -64,12 +65,13 @@ def as_frame(data: Any) -> pd.DataFrame:
     except (ValueError, TypeError):
         raise ValueError("The columns do not form a table; give every column one value for each row.") from None
 
-# %% ../../nbs/library/tables/02_frames.ipynb #26fccddf
+# %% ../../nbs/library/tables/02_frames.ipynb #93a32d96
 class Reading(dict[str, Any]):
     """The `notes` on a file, and its `separator`."""
 
     path: Path | None = None
     again: Callable[[bool], pd.DataFrame] | None = None  # reads the file again; with True, each cell as it was written
+    verbatim: Verbatim | None = None  # for a large, regular text
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Reading":
         return self

@@ -27,7 +27,7 @@ from .numbers import is_code
 from .separator import find_separator, named_separator
 from .sources import plain_line_endings
 
-# %% ../../nbs/library/tables/10_grid.ipynb #5174d130
+# %% ../../nbs/library/tables/10_grid.ipynb #3cd80121
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A table's cells, column by column."""
@@ -39,6 +39,7 @@ class Grid:
     unit: str = "line"  # what `lines` counts
     separator: str | None = None
     marks: frozenset[str] = frozenset()  # the decimal mark of the numeric arrays, if they showed one
+    written: list[Any] | None = None  # the names as they were written, if the shortcut has kept every cell of each line
 
 # %% ../../nbs/library/tables/10_grid.ipynb #dda2e6dc
 def _is_empty(cells: Cells) -> bool:
@@ -169,7 +170,7 @@ def _without_footnotes(data: bytes, separator: str, layout: Layout) -> tuple[byt
     body, notes = body_rows(rows, layout, spaced=separator == SPACES)
     return data[: len(data) - sum(len(line) + 1 for line in lines[body[-1].line - above :])], notes
 
-# %% ../../nbs/library/tables/10_grid.ipynb #4bd1a75f
+# %% ../../nbs/library/tables/10_grid.ipynb #fdb089ed
 def _has_odd_quotes(data: bytes, separator: str) -> bool:
     """Whether a quote follows a space or closes in the middle of a cell; pandas would change those cells."""
     if b'"' not in data:
@@ -207,12 +208,13 @@ def _shortcut(
         body = _read_body(data, offset, separator, width, [] if as_text else sorted(set(plain) - set(failed)), mark)
     if blank:
         body = body.drop(index=blank)
-    columns: list[Cells] = [
-        (cells.fillna("") if cells.dtype == object else cells).to_numpy() for _, cells in body.items()
+    columns: list[Cells] = [  # pandas 3 would give read-only views
+        (cells.fillna("") if cells.dtype == object else cells).to_numpy(copy=True) for _, cells in body.items()
     ]
-    if as_text:
-        layout = replace(layout, headers=as_written(layout.headers, start, separator))
-    grid = _grid(layout, columns, layout.first_line + body.index.to_numpy(), notes)
+    restored = replace(layout, headers=as_written(layout.headers, start, separator))
+    grid = _grid(restored if as_text else layout, columns, layout.first_line + body.index.to_numpy(), notes)
+    if len(grid.columns) == width and separator != SPACES:
+        grid = replace(grid, written=[cell for row in _aligned_headers(restored, columns)[:1] for cell in row.cells])
     return replace(grid, marks=frozenset(mark or ""))
 
 # %% ../../nbs/library/tables/10_grid.ipynb #56a7d5d8

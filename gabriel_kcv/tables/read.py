@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../nbs/library/tables/11_read.ipynb #7926a4c9
+# %% ../../nbs/library/tables/11_read.ipynb #8a69efc6
+import zlib
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -38,6 +39,7 @@ from gabriel_kcv.tables.sources import (
     unpack,
 )
 from .totals import find_totals, is_total_label
+from .verbatim import Verbatim, fingerprint
 from .wording import quoted
 
 # %% ../../nbs/library/tables/11_read.ipynb #e8221565
@@ -120,7 +122,7 @@ def _without_totals(grid: Grid, numbers: dict[int, Any]) -> Grid:
     ]
     return replace(grid, columns=columns, lines=np.delete(grid.lines, totals), notes=[*grid.notes, note])
 
-# %% ../../nbs/library/tables/11_read.ipynb #1d018393
+# %% ../../nbs/library/tables/11_read.ipynb #118801a8
 def _typed(cells: Cells, values: Any) -> Any:
     """A column for the frame: whole numbers, floats, or the cells themselves with None for a missing one."""
     if values is not None and (_is_converted(cells) or not is_code(cells)):
@@ -131,7 +133,14 @@ def _typed(cells: Cells, values: Any) -> Any:
     return [None if cell in missing else cell for cell in cells]
 
 
-def _frame(grid: Grid, decimal: str | None, transpose: bool, as_text: bool) -> tuple[pd.DataFrame, list[str]]:
+def _as_written(names: list[str], cells: list[Any]) -> list[str]:
+    """A name that lost only its spaces and line breaks gets them back."""
+    pairs = zip(names, map(str, cells or names), strict=True)
+    return [cell if cell.split() == name.split() else name for name, cell in pairs]
+
+
+def _frame(grid: Grid, decimal: str | None, transpose: bool, as_text: bool) -> tuple[pd.DataFrame, Grid]:
+    """The frame, and the grid that is left of it, with all the notes."""
     numbers, notes = _convert(grid, decimal)
     trimmed, index = _without_totals(grid, numbers), None
     if transpose:
@@ -146,12 +155,11 @@ def _frame(grid: Grid, decimal: str | None, transpose: bool, as_text: bool) -> t
     else:
         columns = [_typed(cells, numbers.get(at)) for at, cells in enumerate(grid.columns)]
     frame = pd.DataFrame(dict(zip(_names(grid), columns, strict=True)), copy=False, dtype=object if as_text else None)
-    if as_text and grid.headers:  # a name that lost only its spaces and line breaks gets them back
-        pairs = zip(frame.columns, map(str, grid.headers[0].cells), strict=True)
-        frame.columns = [cell if cell.split() == name.split() else name for name, cell in pairs]
-    return frame if index is None else frame.set_axis(index), grid.notes + notes
+    if as_text and grid.headers:
+        frame.columns = _as_written(list(frame), grid.headers[0].cells)
+    return frame if index is None else frame.set_axis(index), replace(grid, notes=grid.notes + notes)
 
-# %% ../../nbs/library/tables/11_read.ipynb #86a4f235
+# %% ../../nbs/library/tables/11_read.ipynb #a05ab6c9
 _START = 1024
 
 
@@ -171,6 +179,10 @@ def _typed_or_text(source: Path | bytes, encoding: str | None) -> tuple[pd.DataF
     return read_arff(plain_line_endings(text).decode()) if is_arff(text) else text, notes
 
 
+def _text_again(source: Path | bytes, encoding: str | None) -> bytes:
+    return to_utf8(unpack(read_bytes(source)), encoding)[0]
+
+
 def _read(
     source: Path | bytes,
     *,
@@ -183,6 +195,7 @@ def _read(
     encoding: str | None,
     as_text: bool = False,
 ) -> tuple[pd.DataFrame, Reading]:
+    again = partial(_text_again, source, encoding)
     if not (isinstance(source, Path) and source.is_dir()):
         refuse_foreign(read_bytes(source, _START))  # before a large file is read in vain
         if not read_bytes(source, 8).startswith((NPY, PARQUET)):
@@ -199,8 +212,12 @@ def _read(
         if isinstance(table, pd.DataFrame):
             return _transposed_frame(table) if transpose and table.size else table, Reading(notes=notes)
         grid = grid_of_text(table, separator, header, skip, decimal, as_text)
-    frame, more_notes = _frame(grid, decimal, transpose, as_text)
-    return frame, Reading(notes=notes + more_notes, separator=grid.separator)
+    frame, grid = _frame(grid, decimal, transpose, as_text)
+    reading = Reading(notes=notes + grid.notes, separator=grid.separator)
+    if grid.written is not None and grid.separator and not (transpose or as_text):
+        names = _as_written(list(frame), grid.written)
+        reading.verbatim = Verbatim(again, zlib.crc32(table), fingerprint(frame), names, grid.lines, grid.separator)
+    return frame, reading
 
 # %% ../../nbs/library/tables/11_read.ipynb #5cf17acc
 def read_table(

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['StrPath', 'check_target', 'atomic_write', 'check_labels_name', 'write_labels', 'labels_bytes']
 
-# %% ../../nbs/library/tables/14_write.ipynb #aa199227
+# %% ../../nbs/library/tables/14_write.ipynb #689660c8
 import csv
 import datetime
 import io
@@ -26,6 +26,7 @@ from numpy.typing import ArrayLike
 from .cells import kind_of
 from .frames import as_frame, distinct_names, reading_of
 from .vectors import read_vector
+from .verbatim import labelled_lines
 
 # %% ../../nbs/library/tables/14_write.ipynb #12baadb6
 StrPath = str | os.PathLike[str]
@@ -87,15 +88,15 @@ def _as_written(frame: pd.DataFrame) -> list[pd.Series]:
         for cells in columns
     ]
 
-# %% ../../nbs/library/tables/14_write.ipynb #a65f20c2
-def _labelled(frame: pd.DataFrame, labels: ArrayLike) -> tuple[list[str], list[pd.Series], list[pd.Series]]:
+# %% ../../nbs/library/tables/14_write.ipynb #818c7410
+def _is_plain(index: pd.Index) -> bool:
+    return bool(index.names == [None] and index.equals(pd.RangeIndex(len(index))))
+
+
+def _labelled(frame: pd.DataFrame, clusters: pd.Series) -> tuple[list[str], list[pd.Series], list[pd.Series]]:
     """The names to write, and the columns as they were written and as they were read."""
-    clusters = pd.Series(np.asarray(labels))
-    if len(clusters) != len(frame):
-        raise ValueError(f"There are {len(clusters):,} labels for {len(frame):,} rows; pass one label for each row.")
     index = frame.index
-    is_plain = index.names == [None] and index.equals(pd.RangeIndex(len(frame)))
-    levels = [] if is_plain else [index.get_level_values(at).to_series() for at in range(index.nlevels)]
+    levels = [] if _is_plain(index) else [index.get_level_values(at).to_series() for at in range(index.nlevels)]
     own = [str(name) for name in frame.columns]
     # The user's names stay as they are; the index and the new column make way for them.
     added = distinct_names([*own, *(level.name or "index" for level in levels), "cluster"])[len(own) :]
@@ -114,7 +115,7 @@ def _is_whole_with_gaps(cells: pd.Series) -> bool:
 
 def _spelled(cell: Any) -> Any:
     """A vector as a list with all its digits; numpy would round it and leave out the middle."""
-    if isinstance(cell, np.ndarray | list | tuple) and (vector := read_vector(cell)) is not None:
+    if isinstance(cell, (np.ndarray, list, tuple)) and (vector := read_vector(cell)) is not None:
         entries = np.ravel(cell) if np.asarray(cell).dtype.kind in "iuf" else vector
         return f"[{', '.join(map(str, entries))}]"
     return cell
@@ -135,12 +136,18 @@ def _rows(columns: list[pd.Series]) -> Iterator[tuple[Any, ...]]:
     for start in range(0, len(columns[0]), 10_000):
         yield from zip(*map(_cells, (cells.iloc[start : start + 10_000] for cells in columns), whole), strict=True)
 
-# %% ../../nbs/library/tables/14_write.ipynb #a457b707
+# %% ../../nbs/library/tables/14_write.ipynb #2d859402
+_SIGNED_DIGITS = re.compile(r"[-+][\d.,]*")
+
+
+def _is_formula(cell: str) -> bool:
+    if not cell.lstrip().startswith(("=", "+", "-", "@")) or _SIGNED_DIGITS.fullmatch(cell):
+        return False
+    return ("=" in cell or kind_of(cell) == "word") and read_vector(cell) is None
+
+
 def _defused(cell: Any) -> Any:
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        harmless = re.fullmatch(r"[-+]?[\d.,]*", cell) or ("=" not in cell and kind_of(cell) != "word")
-        return cell if harmless or read_vector(cell) is not None else "'" + cell
-    return cell
+    return "'" + cell if isinstance(cell, str) and _is_formula(cell) else cell
 
 
 def _write_csv(file: IO[bytes], names: list[str], columns: list[pd.Series], separator: str) -> None:
@@ -155,6 +162,22 @@ def _write_csv(file: IO[bytes], names: list[str], columns: list[pd.Series], sepa
         writer.writerows(map(_defused, row) for row in _rows(columns))
     finally:
         stream.detach()
+
+
+def _copy_lines(file: IO[bytes], frame: pd.DataFrame, clusters: pd.Series, separator: str) -> str | None:
+    """Write the same from the lines of the frame's file, and return the new column's name; or write nothing."""
+    source = reading_of(frame).verbatim
+    if not source or not _is_plain(frame.index) or not (rows := source.rows(frame)):
+        return None
+    if not (
+        blocks := labelled_lines(rows, clusters.tolist(), frame.shape[1], source.separator, separator, _is_formula)
+    ):
+        return None
+    name, header = distinct_names([*frame.columns, "cluster"])[-1], io.StringIO()
+    csv.writer(header, delimiter=separator).writerow(map(_defused, [*source.names, name]))
+    is_ascii = header.getvalue().isascii() and all(map(bytes.isascii, blocks))
+    file.writelines([header.getvalue().encode("utf-8" if is_ascii else "utf-8-sig"), *blocks])
+    return name
 
 # %% ../../nbs/library/tables/14_write.ipynb #008d734c
 def _excel_cell(written: Any, read: Any) -> Any:
@@ -192,7 +215,7 @@ def _write_excel(file: IO[bytes], names: list[str], written: list[pd.Series], re
     book.close()
     file.write(packed.getbuffer())
 
-# %% ../../nbs/library/tables/14_write.ipynb #66d1efdb
+# %% ../../nbs/library/tables/14_write.ipynb #66402711
 def check_labels_name(path: StrPath) -> str:
     """The ending of a name that labelled rows can be written to."""
     ending = Path(path).suffix.lower()
@@ -202,14 +225,19 @@ def check_labels_name(path: StrPath) -> str:
 
 
 def _write(file: IO[bytes], data: Any, labels: ArrayLike, ending: str) -> str:
-    frame = as_frame(data)
-    names, written, read = _labelled(frame, labels)
+    frame, clusters = as_frame(data), pd.Series(np.asarray(labels))
+    if len(clusters) != len(frame):
+        raise ValueError(f"There are {len(clusters):,} labels for {len(frame):,} rows; pass one label for each row.")
+    # Semicolons stay, because they go with the decimal commas in the cells.
+    usual = ";" if reading_of(frame).get("separator") == ";" else ","
+    separator = "\t" if ending in (".tsv", ".txt") else usual
+    if ending != ".xlsx" and (name := _copy_lines(file, frame, clusters, separator)):
+        return name
+    names, written, read = _labelled(frame, clusters)
     if ending == ".xlsx":
         _write_excel(file, names, written, read)
     else:
-        # Semicolons stay, because they go with the decimal commas in the cells.
-        usual = ";" if reading_of(frame).get("separator") == ";" else ","
-        _write_csv(file, names, written, "\t" if ending in (".tsv", ".txt") else usual)
+        _write_csv(file, names, written, separator)
     return names[-1]
 
 # %% ../../nbs/library/tables/14_write.ipynb #d89bbd44

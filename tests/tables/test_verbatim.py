@@ -1,0 +1,114 @@
+"""Labels at the ends of a large file's own lines give the same bytes as writing each cell again."""
+
+import csv
+import gzip
+import io
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gabriel_kcv import read_table
+from gabriel_kcv.tables import grid, verbatim, write
+from gabriel_kcv.tables.frames import reading_of
+
+ROWS = 60
+CELLS = ["", "007", "1.50", "-2", "-1e-5", "-1+2", "+", "=1+1", "@home", " =A1", "\u2003-x", "Zürich", "NA"]
+CELLS += ["a,b", "a;b", "a\tb", 'say "no"', '=A1&"x"', " padded ", "-[1]"]
+
+
+@pytest.fixture(autouse=True, scope="module")
+def small_limits():
+    with patch.object(grid, "SHORTCUT_BYTES", 700), patch.object(verbatim, "_BLOCK_CELLS", 50):
+        yield
+
+
+def text_of(cells=(), separator=",", header=("name", " x", "cluster", "=y"), **dialect):
+    """`cells` are (row, column, text), and take the place of plain ones."""
+    rows = [[f"shop {i}", f"{i % 7 - 3}.250", f"{i * i % 11}", f"-{i * 37 % 101}.5"] for i in range(ROWS)]
+    for row, column, cell in cells:
+        rows[row][column] = cell
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, **dialect).writerows([header, *rows] if header else rows)
+    return text.getvalue()
+
+
+def written(frame, name="out.csv"):
+    """The labelled file, and whether it was copied as lines."""
+    with patch.object(write, "_write_csv", wraps=write._write_csv) as by_cells:
+        return write.labels_bytes(frame, np.arange(len(frame)) % 3 - 1, name), not by_cells.called
+
+
+def cells_of(frame):
+    return list(csv.reader(io.StringIO(written(frame)[0].decode())))
+
+
+def copied_alike(frame, name="out.csv"):
+    """Whether the lines were copied. Either way, the bytes must be those of the other writer."""
+    content, copied = written(frame, name)
+    reading_of(frame).verbatim = None
+    assert (content, False) == written(frame, name)
+    return copied
+
+
+@settings(max_examples=100)
+@given(
+    st.lists(st.tuples(st.integers(ROWS - 12, ROWS - 2), st.integers(0, 1), st.sampled_from(CELLS)), max_size=4),
+    st.sampled_from(",;\t|"),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    st.sampled_from(["\n", "\r\n"]),
+    st.sampled_from(["out.csv", "out.tsv"]),
+)
+def test_any_cells_and_separators(cells, separator, quoting, ending, name):
+    text = text_of(cells, separator, quoting=quoting, lineterminator=ending)
+    copied = copied_alike(read_table(text.encode(), separator=separator), name)
+    assert copied or any(mark in cell for *_, cell in cells for mark in ",;\t")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ("Sales in 2024\r\n\r\n" + text_of() + "\r\nSource: the tills\r\n").encode(),
+        text_of([(ROWS - 1, 0, "Total")]).replace("shop 50,", "\r\nshop 50,").encode(),
+        text_of(header=None).rstrip().encode(),
+        text_of(header=("x", "y", "z")).encode(),
+        text_of([(50, 0, "Zürich")]).encode("cp1252"),
+        gzip.compress(text_of().encode()),
+    ],
+    ids=["title and footnote", "blank row and total", "no header", "no name for row names", "cp1252", "gzip"],
+)
+def test_only_the_rows_of_data_are_copied(content):
+    assert copied_alike(read_table(content))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [text_of([(50, 0, "two\nlines")]), text_of().replace("shop 50", '12" pizza'), text_of().replace("\r\n", ",\r\n")],
+    ids=["a cell of two lines", "a bare quote", "an empty last column"],
+)
+def test_irregular_lines_are_written_by_cell(text):
+    assert not copied_alike(read_table(text.encode()))
+
+
+@pytest.mark.parametrize(("column", "value"), [(0, "new"), (1, 0.125), (2, 99)])
+def test_a_cell_changed_after_reading_keeps_its_new_value(column, value):
+    frame = read_table(text_of().encode())
+    frame.iloc[50, column] = value
+    assert cells_of(frame)[51][column] == str(value)
+
+
+def test_rows_that_were_sorted_stay_so():
+    frame = read_table(text_of().encode())[::-1].reset_index(drop=True)
+    assert cells_of(frame)[1][0] == f"shop {ROWS - 1}"
+
+
+@pytest.mark.parametrize(
+    "change", [lambda path: path.write_text(text_of([(50, 0, "new")])), lambda path: path.unlink()]
+)
+def test_a_file_changed_after_reading_gives_the_rows_that_were_clustered(tmp_path, change):
+    (path := tmp_path / "shops.csv").write_bytes(text_of().encode())
+    frame = read_table(path)
+    change(path)
+    assert cells_of(frame)[51][0] == "shop 50"
