@@ -14,7 +14,7 @@ from .results import Selection
 from .searching import search
 from .tables.wording import Wanted
 
-# %% ../nbs/library/selection/00_select_k.ipynb #81c16db1
+# %% ../nbs/library/selection/00_select_k.ipynb #9fca5787
 def select_k(
     X: Any,
     method: str = DEFAULT_METHOD,
@@ -34,11 +34,19 @@ def select_k(
 ) -> Selection:
     """Estimate the number of clusters in `X`, and find them.
 
+    | `method` | Chooses k by |
+    |---|---|
+    | "auto" | weighing candidate clusterings; this package's own method, and not the paper's |
+    | "gabriel", "gabriel_corrected" | Fu and Perry's cross-validation, as it is or corrected for correlated noise |
+    | "wold" | cross-validation on scattered cells |
+    | "gap", "calinski_harabasz", "hartigan", "jump" | the fall of the within-cluster sum of squares |
+    | "silhouette", "slope" | the distances between rows |
+    | "bic" | the likelihood of a normal mixture |
+    | "prediction_strength", "stability" | the agreement between samples |
+
     Args:
         X: An array, a Dask array or a data frame, with one row for each item.
-        method: "auto", this package's own default; Fu and Perry's "gabriel", "gabriel_corrected" or "wold"; or one
-            of "gap", "bic", "calinski_harabasz", "hartigan", "jump", "prediction_strength", "stability", "slope" and
-            "silhouette".
+        method: One of the names above. All but "auto" work on the numbers as given, unless `scale` is true.
         k_min: The smallest k to consider.
         k_max: The largest k to consider; None means 10, or more if `auto` finds more. At most 1,000 are fitted.
         scale: Whether to divide each column by its standard deviation; None leaves it to the method.
@@ -56,10 +64,17 @@ def select_k(
         A `Selection`, with the answer `k`, its `support`, the `alternatives`, each row's cluster in `labels`, and
         `notes` on what was done to the data.
 
+    Raises:
+        ValueError: If the data or an argument cannot be used. The message gives the cause and the remedy.
+
     Examples:
-        >>> from sklearn.datasets import load_wine
-        >>> select_k(load_wine().data).k
-        3
+        >>> from sklearn.datasets import make_blobs
+        >>> X, _ = make_blobs(n_samples=200, n_features=8, centers=5, random_state=0)
+        >>> result = select_k(X)
+        >>> result.k, result.sizes.tolist()
+        (5, [40, 40, 40, 40, 40])
+        >>> select_k(X, "gabriel", k_max=8).k
+        5
     """
     keywords: dict[str, Any] = {"columns": columns, "drop": drop, "n_repeats": n_repeats, "missing": missing, **options}
     return search(X, method, k_min, k_max, scale, random_state, n_jobs, k=k, n_starts=n_starts, **keywords).selection(k)
