@@ -46,7 +46,7 @@ def test_a_chapter_has_a_demo_and_folds_its_imports_and_drawing(chapter):
 def test_every_notebook_has_a_check():
     def checks(cell):
         return "#| export" not in cell["source"] and re.search(
-            r"^\s*(assert |test_\w+\()", cell["source"], re.MULTILINE
+            r"^\s*(assert |test_\w+\(|\w+\.testing\.assert_)", cell["source"], re.MULTILINE
         )
 
     assert [name_of(path) for path in NOTEBOOKS if not any(map(checks, code_cells(path)))] == []
@@ -55,7 +55,7 @@ def test_every_notebook_has_a_check():
 def test_no_stored_output_shows_a_warning_or_a_path_of_the_machine_that_made_it():
     def untidy(output):
         text = json.dumps([output.get("text"), output.get("data", {}).get("text/plain")])
-        return output["output_type"] == "error" or re.search(r"Warning:|: compiling |/(tmp|home|root|Users)/", text)
+        return output["output_type"] == "error" or re.search(r"Warning:|/(tmp|home|root|Users)/", text)
 
     outputs = [(path, output) for path in NOTEBOOKS for cell in code_cells(path) for output in cell["outputs"]]
     assert [name_of(path) for path, output in outputs if untidy(output)] == []

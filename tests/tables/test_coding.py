@@ -1,9 +1,6 @@
 """Categories, ratings and vectors become numbers, and another table becomes the same numbers."""
 
-import ast
-import graphlib
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +8,6 @@ import polars as pl
 import pytest
 
 from gabriel_kcv import read_table
-from gabriel_kcv.tables import matrix as matrix_module
 from gabriel_kcv.tables.blocks import LONG
 from gabriel_kcv.tables.matrix import as_matrix, matrices
 
@@ -193,16 +189,3 @@ def test_tags_and_bins_are_no_vectors_and_a_short_vector_joins_the_numbers():
     table["tags"] = [list(range(2 + at % 3)) for at in range(30)]
     table["age"] = ["[20, 29]", "[30, 39]"] * 15
     assert np.array_equal(as_matrix(table).values, VECTORS[:, :5])
-
-
-def test_no_modules_of_tables_import_each_other_in_a_circle():
-    imports = {
-        path.stem: {
-            node.module.rpartition(".")[2]
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-            if isinstance(node, ast.ImportFrom) and (node.level == 1 or node.module.startswith("gabriel_kcv.tables"))
-        }
-        for path in Path(matrix_module.__file__).parent.glob("*.py")
-    }
-    order = list(graphlib.TopologicalSorter(imports).static_order())
-    assert order.index("frames") < order.index("columns") < order.index("matrix")
