@@ -65,6 +65,8 @@ def test_typical_rows_are_the_most_central_and_go_by_name(result, customers):
     assert first_names(customers) == [f"customer {row}" for row in central]
     assert first_names(customers.drop(columns="name")) == [f"customer_id {row + 5001}" for row in central]
     assert first_names(values.set_axis(customers["name"])) == first_names(customers)
+    towns = [f"town {n % 150}" for n in range(300)]
+    assert first_names(values.assign(town=towns)) == first_names(values)
     assert first_names(values) == [f"row {row + 1}" for row in central]
 
 

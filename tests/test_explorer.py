@@ -88,14 +88,14 @@ def test_it_replaces_only_what_it_wrote(tmp_path):
     assert (tmp_path / "data.csv").read_bytes() == before
 
 
-def test_a_large_table_waits_for_the_button(monkeypatch):
+def test_a_large_table_waits_for_the_button_after_a_change(monkeypatch):
     monkeypatch.setattr("gabriel_kcv.views.explorer._INSTANT_CELLS", 10)
     explorer = explore(FRAME)
+    assert explorer.result.k == 3 and explorer._find.layout.display == "none"
+    explorer._picker.boxes["a"].value = False
     assert explorer.result is None and explorer._find.layout.display is None
     explorer._find.click()
-    assert explorer.result.k == 3
-    explorer._picker.boxes["a"].value = False
-    assert explorer.result is None
+    assert explorer.result.columns == ["b", "c", "d"]
 
 
 @pytest.mark.parametrize("method", ["auto", "bic"])

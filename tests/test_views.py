@@ -209,7 +209,7 @@ def test_advice_in_python_names_keywords():
         (X, {"method": "wold"}, "With only 4 columns"),
         (X * [1, 1, 1, 1000], {"method": "bic"}, "dominates the answer"),
         (NOISE, {"method": "prediction_strength", "k_min": 4}, "only the strongest"),
-        (NOISE[:30], {}, "With 30 rows"),
+        (NOISE[:4], {}, "With 4 rows"),
         (with_holes(X), {}, "Left out 1 of 60 rows"),
         (NOISE, {"method": "silhouette", "k_max": 2}, "edge"),
     ],

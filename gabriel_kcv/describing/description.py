@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['MOST_ROWS', 'matrix_of', 'coordinates', 'Rows', 'Description']
 
-# %% ../../nbs/library/describing/05_description.ipynb #c9d35afb
+# %% ../../nbs/library/describing/05_description.ipynb #2d276389
 from copy import deepcopy
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .profiles import Profile, profile, typical_rows
 from ..results import Floats, Ints, Selection
 from ..searching import Search, matrices_of, search_matrix
 from ..tables.arrays import ArrayCoding, array_source, default_names, is_table
+from ..tables.coding import distinct_cells
 from ..tables.frames import as_frame, distinct_names
 from ..tables.matrix import Matrix
 from ..tables.wording import named, quoted
@@ -75,7 +77,7 @@ def coordinates(values: Floats, scaled: bool) -> Floats:
     units = np.where(two_valued, (highest - lowest) / 2, column_spreads(values))
     return np.asarray((values - values.mean(axis=0)) / np.where(units > 0, units, 1))
 
-# %% ../../nbs/library/describing/05_description.ipynb #e9ac5095
+# %% ../../nbs/library/describing/05_description.ipynb #0ee71dfb
 class Rows:
     """Some rows of a table, in the forms that describe them."""
 
@@ -97,12 +99,20 @@ class Rows:
         """For each cluster, the places among these rows of its most typical ones."""
         return typical_rows(self.points, result.labels[self.places], np.asarray(np.isnan(self.values).any(axis=1)))
 
+    @cached_property
+    def _names(self) -> tuple[str, pd.Series] | None:
+        texts = self.measures.texts.items()
+        return next(((name, cells) for name, cells in texts if len(distinct_cells(cells)[1]) > 0.8 * len(cells)), None)
+
     def name(self, place: int) -> str:
         """What to call one of these rows."""
-        for column, cells in list(self.measures.texts.items())[:1]:
-            if pd.api.types.is_scalar(cell := cells.iloc[place]) and pd.notna(cell) and str(cell).strip():
-                return " ".join(cell.split()) if isinstance(cell, str) else f"{column} {str(cell).removesuffix('.0')}"
-        return f"row {self.places[place] + 1}" if self._index is None else str(self._index[place])
+        if self._names:
+            column, cell = self._names[0], self._names[1].iloc[place]
+            if isinstance(cell, str) and cell.strip():
+                return " ".join(cell.split())
+            if isinstance(cell, Real) and cell == cell:
+                return f"{column} {str(cell).removesuffix('.0')}"
+        return f"row {self.places[place] + 1}" if self._index is None else distinct_names([self._index[place]])[0]
 
 # %% ../../nbs/library/describing/05_description.ipynb #34059bd0
 MOST_ROWS, _MOST_CELLS, _MOST_DRAWN = 20_000, 20_000_000, 5_000

@@ -58,8 +58,8 @@ class Saver:
         data = b64encode(path.read_bytes()).decode() if path.stat().st_size <= _LARGEST_DOWNLOAD else ""
         return render(_SAVED, what=what, path=path, data=data)
 
-# %% ../../nbs/library/views/11_explorer.ipynb #30b776a5
-_INSTANT_CELLS = 500_000  # a larger table waits for the button, so that ticking five boxes does not start five searches
+# %% ../../nbs/library/views/11_explorer.ipynb #4bae59bc
+_INSTANT_CELLS = 500_000  # a larger table waits for the button after a change, so five ticks do not start five searches
 _STYLE = """<style>
 .kcv-explorer label code { font: inherit; color: inherit; background: none; padding: 0 }
 .kcv-explorer .widget-html-content { min-width: 0 }
@@ -97,7 +97,7 @@ def _reporting(status: widgets.HTML, activity: str) -> Iterator[None]:
     else:
         status.value = ""
 
-# %% ../../nbs/library/views/11_explorer.ipynb #e47fff1f
+# %% ../../nbs/library/views/11_explorer.ipynb #00178ea1
 class Explorer(widgets.VBox):  # type: ignore[misc]
     """The widget that `explore` returns."""
 
@@ -123,6 +123,9 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
     def labels(self) -> Ints | None:
         """The labels at the k that is on show, or None while there are none."""
         return self._view.shown.labels if self._view else None
+
+    def __repr__(self) -> str:
+        return "<The explorer; run this cell in Jupyter to use it>"
 
     def _build(self) -> None:
         self._upload = widgets.FileUpload(description="Upload a table, up to 10 MB", layout={"width": "auto"})
@@ -178,9 +181,8 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
             )
             self._picker = ColumnPicker(self._ticked, names)
             self._choices.children = (self._picker, self._settings)
-            _show(self._find, self._frame.size > _INSTANT_CELLS)
         if self._picker:
-            self._changed()
+            self._changed(at_once=True)
         elif self._is_file:
             self._options.selected_index = 1
 
@@ -191,7 +193,7 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         self._by_hand = True
         self._changed()
 
-    def _changed(self) -> None:
+    def _changed(self, at_once: bool = False) -> None:
         self._forget()
         if self._picker and not self._by_hand:
             used = []
@@ -199,11 +201,14 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
                 categories = METHODS[self._settings.keywords()["method"]].adaptive
                 used = next(matrices(self._data, categories=categories)).coding.used
             self._picker.tick(used)
-        if self._picker and self._frame.size <= _INSTANT_CELLS:
+        if self._picker and (at_once or self._frame.size <= _INSTANT_CELLS):
             self._search()
+        elif self._picker:
+            _show(self._find, True)
 
     def _search(self) -> None:
         assert self._picker
+        _show(self._find, False)
         self._forget()
         with _reporting(self._status, "Looking for k"):
             if self._by_hand and not self._picker.ticked:
@@ -213,8 +218,9 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
             self._picker.tick(found.matrix.coding.used)
             self._view = KSlider(Description(found.selection(), self._data, found), self._footer, self._slid)
             self._answer.children = (self._view,)
-        if not self._view and self._options.selected_index is None:  # the remedy is among the controls
-            self._options.selected_index = 0
+        if not self._view:  # the remedy is among the controls, or is to try again
+            self._options.selected_index = self._options.selected_index or 0
+            _show(self._find, True)
 
     def _slid(self) -> None:
         if self._view:

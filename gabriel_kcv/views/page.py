@@ -52,7 +52,7 @@ def image(fig: Figure, description: str) -> Markup:
     template = '<img alt="{{ description }}" src="data:image/svg+xml;base64,{{ data }}">'
     return render(template, description=description, data=b64encode(file.getvalue()).decode())
 
-# %% ../../nbs/library/views/05_page.ipynb #85380213
+# %% ../../nbs/library/views/05_page.ipynb #e44a5cd4
 _FRAME = """\
 <style>
 .kcv { line-height: 1.45; overflow-wrap: anywhere }
@@ -68,6 +68,7 @@ _FRAME = """\
 .kcv .kcv-chosen td { font-weight: 700; background: rgba(213, 94, 0, 0.15) }
 .kcv .kcv-error, .kcv .kcv-warnings { border-left: 4px solid #D55E00; padding: 0.3em 0.8em; margin: 0.5em 0 }
 .kcv .kcv-warnings { list-style: none }
+.kcv .kcv-next code { display: inline-block }
 .kcv .kcv-aside { font-size: 0.9em; opacity: 0.75 }
 .kcv .kcv-heading { font-size: 1.1em; font-weight: 600; margin: 0.9em 0 0.3em }
 .kcv .kcv-cluster { margin: 0.6em 0 0.6em 1.3em; line-height: 1.35; break-inside: avoid }

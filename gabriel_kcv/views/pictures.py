@@ -52,11 +52,11 @@ def draw_clusters(ax: Axes, plane: Plane, labels: Ints, colors: Ints) -> None:
     for label, group in list(groups.items())[:_MOST_BADGES]:
         _badge(ax, label, group, colors[label])
 
-# %% ../../nbs/library/views/15_pictures.ipynb #fe0d0b94
+# %% ../../nbs/library/views/15_pictures.ipynb #8c8c9a42
 _PLANES = {
     "columns": ("", ""),
     "components": ("chosen without the labels", "Clusters that overlap here may be apart in other directions."),
-    "discriminants": ("chosen with the labels", "It was chosen to part the {k} clusters, and so flatters them."),
+    "discriminants": ("chosen with the labels", "It parts the {k} clusters as well as it can, and so flatters them."),
     "neighbours": ("chosen without the labels", "Similar rows lie together, but distances are not to scale."),
 }
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['figures', 'Trait', 'Portrait', 'portraits', 'heading', 'legend', 'profile_frame']
 
-# %% ../../nbs/library/views/13_traits.ipynb #b03db97b
+# %% ../../nbs/library/views/13_traits.ipynb #039c39c9
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..describing.description import Description
 from ..describing.measures import Measure
 from ..describing.profiles import Profile
 from ..results import Floats, Selection
+from ..tables.wording import quoted
 from .text import count, numbers, percent, shortened
 
 # %% ../../nbs/library/views/13_traits.ipynb #1e597964
@@ -32,7 +33,7 @@ def figures(measure: Measure, values: Floats) -> list[str]:
     shared_digits = int(np.log10(np.nanmax(np.abs(values)) / span)) if span else 0
     return numbers(values, digits=min(max(3, 2 + shared_digits), 15))
 
-# %% ../../nbs/library/views/13_traits.ipynb #38d9e5d3
+# %% ../../nbs/library/views/13_traits.ipynb #d55e08fc
 @dataclass(frozen=True)
 class Trait:
     """One thing that sets a cluster apart, in parts, so that a page can stress the column's name."""
@@ -50,13 +51,14 @@ def _trait(found: Profile, label: int, place: int) -> Trait:
     own, overall = figures(measure, np.array([found.values[label, place], found.overall[place]]))
     name = shortened(measure.column)
     if measure.statistic == "share":
-        return Trait("", name, f": {own} {shortened(measure.level)} (against {overall})")
+        level = quoted(measure.level) if measure.level[:1].isdigit() else shortened(measure.level)
+        return Trait("", name, f": {own} {level} (against {overall})")
     if measure.statistic == "date":
         return Trait("late " if is_high else "early ", name, f" (median {own} against {overall})")
     median = "median " if measure.statistic == "median" else ""
     return Trait("high " if is_high else "low ", name, f" ({median}{own} against {overall})")
 
-# %% ../../nbs/library/views/13_traits.ipynb #39d4e612
+# %% ../../nbs/library/views/13_traits.ipynb #ae54a29c
 @dataclass(frozen=True)
 class Portrait:
     """A cluster in words."""
@@ -70,17 +72,19 @@ class Portrait:
 def portraits(result: Selection, found: Profile) -> list[Portrait]:
     """One for each cluster."""
     sizes = result.sizes
+    # Rings differ in no mean. One group has nothing to differ from, and an older pickle has no gaps at all.
+    lacking = [Trait("no single column sets it apart", "", "")] if result.k > 1 and found.gaps.any() else []
     return [
         Portrait(
             label,
             f"{count(size, 'row')} ({percent(size / sizes.sum())})",
-            [_trait(found, label, place) for place in found.traits(label)],
+            [_trait(found, label, place) for place in found.traits(label)] or lacking,
             [shortened(name) for name in found.typical[label]] if found.typical else [],
         )
         for label, size in enumerate(sizes.tolist())
     ]
 
-# %% ../../nbs/library/views/13_traits.ipynb #0ac0a33b
+# %% ../../nbs/library/views/13_traits.ipynb #8b440f50
 def heading(result: Selection, shown: Selection) -> str:
     """What stands above the clusters of `shown`, in a view of `result`."""
     if shown.k != result.k:
@@ -93,7 +97,7 @@ def legend(shown: Selection, rows: int | None = None) -> str:
     sentences = ["Each cluster's mean, median or share stands against that of all the rows."] * (shown.k > 1)
     if rows is not None and rows < shown.sizes.sum():
         sentences.append(f"The figures come from a sample of {rows:,} rows.")
-    if shown.k > 1 and shown.k in shown._unscored:
+    if shown.k in shown._unscored and shown.k not in (1, shown._favoured):
         sentences.append(f"The method proposed no partition into {shown.k}, so this one comes from k-means.")
     return " ".join(sentences)
 
