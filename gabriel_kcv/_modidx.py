@@ -1252,6 +1252,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                      'gabriel_kcv/tables/contents.py'),
                                              'gabriel_kcv.tables.contents._column': ( 'library/tables/contents.html#_column',
                                                                                       'gabriel_kcv/tables/contents.py'),
+                                             'gabriel_kcv.tables.contents._count_as': ( 'library/tables/contents.html#_count_as',
+                                                                                        'gabriel_kcv/tables/contents.py'),
                                              'gabriel_kcv.tables.contents._is_constant': ( 'library/tables/contents.html#_is_constant',
                                                                                            'gabriel_kcv/tables/contents.py'),
                                              'gabriel_kcv.tables.contents._is_yes_no': ( 'library/tables/contents.html#_is_yes_no',

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['PLENTY', 'NOTHING', 'CLEAR', 'Border', 'BorderTest', 'Candidate', 'weakest_pairs', 'Proposals', 'propose']
 
-# %% ../../nbs/library/auto/07_candidates.ipynb #26743ec5
+# %% ../../nbs/library/auto/07_candidates.ipynb #bbb82a94
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,7 +92,7 @@ class BorderTest:
             [find_valley(rows, places, size_a, size_b, enough) for places in lines], self.dimensions * _ALLOWANCE
         )
 
-# %% ../../nbs/library/auto/07_candidates.ipynb #86a154a6
+# %% ../../nbs/library/auto/07_candidates.ipynb #0fbad132
 NOTHING = 1.0  # nats
 
 
@@ -105,16 +106,20 @@ class Candidate:
     evidence: float
 
 
-def weakest_pairs(Z: Floats, graph: Graph, labels: Labels) -> list[tuple[int, int]]:
-    """The pairs of groups that are likeliest to be one."""
-    between = links_between(graph, labels)
-    volumes, centers = between.sum(axis=1), cluster_means(Z, labels, len(between))
-    a, b = np.nonzero(np.tri(len(between), k=-1, dtype=bool))
-    shares = between[a, b] / np.minimum(volumes[a], volumes[b])
-    order = np.lexsort((np.square(centers[a] - centers[b]).sum(axis=1), -shares))[: max(3, len(between) // 3)]
-    return list(zip(a[order].tolist(), b[order].tolist(), strict=True))
+def weakest_pairs(Z: Floats, labels: Labels, between: Floats) -> Iterator[tuple[int, int]]:
+    """The pairs of groups that are likeliest to be one, given the links `between` them."""
+    k, volumes = len(between), between.sum(axis=1)
+    closeness = between / np.minimum.outer(volumes, volumes)
+    closeness.flat[:: k + 1] = -np.inf
+    for _ in range(min(max(3, k // 3), k * (k - 1) // 2)):
+        if closeness.max() == 0:  # only unlinked pairs are left
+            centers = cluster_means(Z, labels, k)
+            closeness -= np.square(centers[:, None] - centers).sum(axis=2)
+        a, b = divmod(int(closeness.argmax()), k)
+        closeness[a, b] = closeness[b, a] = -np.inf
+        yield a, b
 
-# %% ../../nbs/library/auto/07_candidates.ipynb #6d8f4a74
+# %% ../../nbs/library/auto/07_candidates.ipynb #6d26a054
 CLEAR = 10.0  # nats
 
 
@@ -136,7 +141,7 @@ class _Examiner:
         self.candidates: dict[frozenset[float], Candidate] = {}
         self.tested: dict[frozenset[float], tuple[Border, float]] = {}
 
-    def add(self, labels: Labels) -> None:
+    def add(self, labels: Labels, between: Floats | None = None) -> None:
         sizes, keys = np.bincount(labels), np.bincount(labels, self.row_keys).tolist()
         if (
             len(sizes) < 2
@@ -145,7 +150,7 @@ class _Examiner:
         ):
             return
         borders, least = [], np.inf
-        for a, b in weakest_pairs(self.Z, self.graph, labels):
+        for a, b in weakest_pairs(self.Z, labels, links_between(self.graph, labels) if between is None else between):
             if (pair := frozenset((keys[a], keys[b]))) not in self.tested:
                 border = self.test(np.flatnonzero(labels == a), np.flatnonzero(labels == b))
                 self.tested[pair] = border, float(border.evidence(np.ones((len(labels), 1)))[0])
@@ -161,8 +166,8 @@ def propose(space: Coordinates, rng: np.random.Generator, recipe: Recipe) -> Pro
     examiner = _Examiner(space, graph, rng, recipe)
     for labels in space.path[1:] if recipe.kmeans else []:
         examiner.add(labels)
-    for labels in communities(graph, space.Z) if recipe.communities else []:
-        examiner.add(labels)
+    for labels, between in communities(graph, space.Z) if recipe.communities else []:
+        examiner.add(labels, between)
 
     reached = 0
     while recipe.kmeans and examiner.candidates:

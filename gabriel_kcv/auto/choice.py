@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Thresholds', 'consensus', 'draw_counts', 'Choice', 'choose']
 
-# %% ../../nbs/library/auto/11_choice.ipynb #45cc2011
+# %% ../../nbs/library/auto/11_choice.ipynb #3c143d39
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from .coordinates import Coordinates
 from .merit import NEAR_COPY, NOISE, Measures, agreements, weigh, weights_for
 from .recipe import Recipe
 from .reference import MOST_COMPARED, usual_conductances
-from ..engine.parallel import draw_seed, run_tasks
+from ..engine.parallel import run_tasks
 from ..results import MOST_ALTERNATIVES, Floats, Ints
 
 # %% ../../nbs/library/auto/11_choice.ipynb #9a531852
@@ -57,9 +57,9 @@ def consensus(merits: Floats, agreement: Floats) -> Floats:
     weights = np.exp(merits - merits.max(axis=0))
     return np.asarray(agreement @ weights / weights.sum(axis=0))
 
-# %% ../../nbs/library/auto/11_choice.ipynb #b6988de1
+# %% ../../nbs/library/auto/11_choice.ipynb #9b3ec2db
 _SHARE_DRAWN = 0.7
-_BLOCK = 50  # resamples in a task; fixed, so that the result does not depend on the number of workers
+_BLOCK = 100  # resamples that are held in memory at once
 
 
 def draw_counts(rows: int, resamples: int, rng: np.random.Generator) -> Floats:
@@ -69,22 +69,21 @@ def draw_counts(rows: int, resamples: int, rng: np.random.Generator) -> Floats:
     return np.ascontiguousarray(rng.permuted(np.tile(counts, (resamples, 1)), axis=1).T)
 
 
+def _weigh(place: int, found: list[Proposals], agreement: Floats, counts: Floats) -> Measures:
+    start = sum(len(each.candidates) for each in found[:place])
+    own = slice(start, start + len(found[place].candidates))
+    return weigh(found[place], agreement[own, own], counts)
+
+
 def _judge(
-    task: tuple[int, int], found: list[Proposals], thresholds: list[Thresholds], agreement: Floats
+    found: list[Proposals], thresholds: list[Thresholds], agreement: Floats, counts: Floats
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """The terms of each candidate's merit in each resample, and whether each resample shows groups."""
-    seed, resamples = task
-    counts = draw_counts(len(found[0].space.Z), resamples, np.random.default_rng(seed))
-    terms, grouped, start = [], np.zeros(resamples, bool), 0
-    for each, threshold in zip(found, thresholds, strict=True):
-        own = slice(start, start + len(each.candidates))
-        measures = weigh(each, agreement[own, own], counts)
-        terms.append(measures.terms)
-        grouped |= threshold.passed(measures)
-        start = own.stop
-    return np.concatenate(terms, axis=1), grouped
+    measures = run_tasks(_weigh, range(len(found)), found, agreement, counts)
+    grouped = [threshold.passed(each) for threshold, each in zip(thresholds, measures, strict=True)]
+    return np.concatenate([each.terms for each in measures], axis=1), np.any(grouped, axis=0)
 
-# %% ../../nbs/library/auto/11_choice.ipynb #046d02e3
+# %% ../../nbs/library/auto/11_choice.ipynb #74572422
 @dataclass(frozen=True, eq=False)
 class Choice:
     """The candidates, and how they fared."""
@@ -132,8 +131,9 @@ def choose(found: list[Proposals], resamples: int, rng: np.random.Generator, rec
     ks, agreement = np.array([c.k for c in candidates]), agreements([c.labels for c in candidates])
 
     thresholds = _thresholds(found, rng, recipe)
-    tasks = [(draw_seed(rng), min(_BLOCK, resamples - done)) for done in range(0, resamples, _BLOCK)]
-    terms, grouped = zip(*run_tasks(_judge, tasks, found, thresholds, agreement), strict=True)
+    rows = len(found[0].space.Z)
+    blocks = (draw_counts(rows, min(_BLOCK, resamples - done), rng) for done in range(0, resamples, _BLOCK))
+    terms, grouped = zip(*(_judge(found, thresholds, agreement, counts) for counts in blocks), strict=True)
     merits = np.tensordot(weights_for(recipe), np.concatenate(terms, axis=2), axes=1)
     standing = consensus(merits, agreement) if recipe.consensus else merits
 

@@ -16,7 +16,7 @@ from ..engine.means import cluster_means
 from ..engine.tiles import Labels
 from ..results import Floats, Ints
 
-# %% ../../nbs/library/auto/04_communities.ipynb #157152ea
+# %% ../../nbs/library/auto/04_communities.ipynb #51d59fd5
 _MOST_SWEEPS = 20
 
 
@@ -29,19 +29,30 @@ def _move(
     volumes: Floats,
     linked: Floats,
     due: NDArray[np.bool_],
-    total: float,
 ) -> None:
+    total = 0.0
+    for volume in volumes:
+        total += volume
     for _ in range(_MOST_SWEEPS):
+        moved = False
         for i in order:
             if not due[i]:
                 continue
             due[i] = False
             first, last, own = graph.starts[i], graph.starts[i + 1], labels[i]
+            inside, leaves = 0.0, False
             for link in range(first, last):
-                linked[labels[graph.ends[link]]] += graph.weights[link]
+                g = labels[graph.ends[link]]
+                if g == own:
+                    inside += graph.weights[link]
+                else:
+                    linked[g] += graph.weights[link]
+                    leaves = True
+            if not leaves:
+                continue
             volumes[own] -= graph.degrees[i]
             price = resolution * graph.degrees[i] / total
-            best = linked[own] - price * volumes[own] + 1e-9
+            best = inside - price * volumes[own] + 1e-9
             for link in range(first, last):
                 g = labels[graph.ends[link]]
                 if linked[g] > 0 and linked[g] - price * volumes[g] > best:
@@ -49,17 +60,21 @@ def _move(
                 linked[g] = 0
             volumes[labels[i]] += graph.degrees[i]
             if labels[i] != own:
+                moved = True
                 for link in range(first, last):
                     due[graph.ends[link]] = True
+        if not moved:
+            break
 
 
 def _renumbered(labels: Labels) -> Labels:
-    return np.asarray((np.cumsum(np.bincount(labels) > 0, dtype=np.int32) - 1)[labels])
+    return np.asarray((np.cumsum(np.bincount(labels) > 0, dtype=np.int32) - 1).take(labels))
 
 
-def _settled(graph: Graph, order: Ints, labels: Labels, resolution: float) -> Labels:
-    labels, volumes = labels.copy(), np.bincount(labels, graph.degrees)
-    _move(graph, order, resolution, labels, volumes, np.zeros(len(volumes)), np.ones(len(labels), bool), volumes.sum())
+def _settled(graph: Graph, order: Ints, labels: Labels, resolution: float, due: NDArray[np.bool_]) -> Labels:
+    """Move the rows that are `due`, and any others that this upsets."""
+    volumes = np.bincount(labels, graph.degrees)
+    _move(graph, order, resolution, labels, volumes, np.zeros(len(volumes)), due)
     return _renumbered(labels)
 
 # %% ../../nbs/library/auto/04_communities.ipynb #c0a1f821
@@ -83,14 +98,14 @@ def _merge_linked(between: Floats, volumes: Floats, total: float, pairs: Ints, a
             between[b, g] = between[g, b] = 0
     return k - 1
 
-# %% ../../nbs/library/auto/04_communities.ipynb #fd40ff2f
+# %% ../../nbs/library/auto/04_communities.ipynb #b2273cf0
 _FINE_RESOLUTION = 6.0
 _LEAST_LEVELS, _HEADROOM = 16, 1.5
 
 
 def _start(graph: Graph, order: Ints) -> Labels:
     """Half as many communities again as modularity would choose, or 16 if that is more."""
-    labels = _settled(graph, order, np.arange(len(order), dtype=np.int32), _FINE_RESOLUTION)
+    labels = _settled(graph, order, np.arange(len(order), dtype=np.int32), _FINE_RESOLUTION, np.ones(len(order), bool))
     between = links_between(graph, labels)
     k = len(between)
     pairs, affinities = np.empty((k, 2), np.int64), np.empty(k)
@@ -101,34 +116,36 @@ def _start(graph: Graph, order: Ints) -> Labels:
         homes[homes == b] = a
     return _renumbered(homes[labels])
 
-# %% ../../nbs/library/auto/04_communities.ipynb #f438ca02
+# %% ../../nbs/library/auto/04_communities.ipynb #5c623a8f
 def _next_merge(Z: Floats, labels: Labels, between: Floats, small: int | None) -> tuple[int, int, float]:
     """Two communities, one of them `small` if that is given, and their affinity."""
-    volumes = between.sum(axis=1)
-    allowed = ~np.eye(len(between), dtype=bool)
-    if small is not None:
-        allowed[np.arange(len(between)) != small] = False
-    affinities = np.where(allowed, between * volumes.sum() / np.outer(volumes, volumes), 0)
-    if affinities.any():
-        a, b = divmod(int(affinities.argmax()), len(between))
-    else:
-        sizes, centers = np.bincount(labels), cluster_means(Z, labels, len(between))
+    k, volumes = len(between), between.sum(axis=1)
+    affinities = between / volumes / volumes[:, None]
+    affinities.flat[:: k + 1] = 0
+    a, b = divmod(int(affinities.argmax()), k) if small is None else (small, int(affinities[small].argmax()))
+    if affinities[a, b] == 0:
+        sizes, centers = np.bincount(labels), cluster_means(Z, labels, k)
         costs = np.square(centers[:, None] - centers).sum(axis=2) / np.add.outer(1 / sizes, 1 / sizes)
-        a, b = divmod(int(np.where(allowed, costs, np.inf).argmin()), len(between))
-    return a, b, float(affinities[a, b])
+        costs.flat[:: k + 1] = np.inf
+        a, b = divmod(int(costs.argmin()), k) if small is None else (small, int(costs[small].argmin()))
+    return a, b, float(affinities[a, b] * volumes.sum())
 
 
-def communities(graph: Graph, Z: Floats) -> list[Labels]:
-    """Partitions of the rows of `Z`, from the finest down to two groups."""
+def communities(graph: Graph, Z: Floats) -> list[tuple[Labels, Floats]]:
+    """Partitions of the rows of `Z`, from the finest down to two groups, each with the links between its groups."""
     order = np.argsort(-graph.degrees, kind="stable")
     labels, found = _start(graph, order), []
-    while (k := labels.max() + 1) > 1:
-        sizes = np.bincount(labels)
-        small = int(sizes.argmin()) if sizes.min() < smallest_group(len(Z), k) else None
+    due = np.ones(len(Z), bool)
+    while len(sizes := np.bincount(labels)) > 1:
+        between, smallest = links_between(graph, labels), int(sizes.argmin())
+        small = smallest if sizes[smallest] < smallest_group(len(Z), len(sizes)) else None
         if small is None:
-            found.append(labels)
-        a, b, affinity = _next_merge(Z, labels, links_between(graph, labels), small)
-        labels = _renumbered(np.where(labels == b, np.int32(a), labels))
-        if small is None and affinity > 0:
-            labels = _settled(graph, order, labels, min(affinity, _FINE_RESOLUTION))
+            found.append((labels, between))
+        a, b, affinity = _next_merge(Z, labels, between, small)
+        labels = np.where(labels == b, np.int32(a), labels)
+        due |= labels == a if len(sizes) > _LEAST_LEVELS else True  # among many groups, one merge changes little else
+        if small is None and affinity > 0 and len(sizes) > 2:
+            labels = _settled(graph, order, labels, min(affinity, _FINE_RESOLUTION), due)
+        else:
+            labels = _renumbered(labels)
     return found

@@ -49,7 +49,7 @@ def neighbours(Z: Floats, m: int) -> Ints:
     )
     return found
 
-# %% ../../nbs/library/auto/03_graph.ipynb #3b1b5212
+# %% ../../nbs/library/auto/03_graph.ipynb #d252dd56
 class Graph(NamedTuple):
     """Row i has links to `ends[starts[i] : starts[i + 1]]`. Every link is listed from both its rows."""
 
@@ -78,11 +78,28 @@ def _link(found: Ints, marks: Ints, free: Ints, ends: Labels, weights: Floats) -
                 free[j] += 1
 
 
+@kernel
+def _pool_repeats(starts: Ints, ends: Labels, weights: Floats, places: Ints) -> None:
+    """Make one link of those that join the same two rows, and close up the lists."""
+    kept = first = 0
+    for i in range(len(starts) - 1):
+        for link in range(first, starts[i + 1]):
+            j = ends[link]
+            if places[j] >= starts[i]:
+                weights[places[j]] += weights[link]
+            else:
+                places[j], ends[kept], weights[kept] = kept, j, weights[link]
+                kept += 1
+        first, starts[i + 1] = starts[i + 1], kept
+
+
 def _graph(found: Ints) -> Graph:
     searches, n, m = found.shape
     starts = np.r_[0, np.cumsum(np.bincount(found.ravel(), minlength=n) + searches * m)]
     ends, weights = np.empty(starts[-1], np.int32), np.empty(starts[-1])
     _link(found, np.full(n, -1), starts[:-1].copy(), ends, weights)
+    _pool_repeats(starts, ends, weights, np.full(n, -1))
+    ends, weights = ends[: starts[-1]], weights[: starts[-1]]
     return Graph(starts, ends, weights, np.add.reduceat(weights, starts[:-1]))
 
 # %% ../../nbs/library/auto/03_graph.ipynb #f91dce49
@@ -135,43 +152,57 @@ def links_between(graph: Graph, labels: Labels) -> Floats:
     _add_links(graph, labels, between)
     return between
 
-# %% ../../nbs/library/auto/03_graph.ipynb #e745e7ec
+# %% ../../nbs/library/auto/03_graph.ipynb #653f73a2
 _SPARE_ROWS = 0.5
 
 
 @kernel
-def _measure(graph: Graph, labels: Labels, counts: Floats, between: Floats, volumes: Floats, out: Floats) -> None:
-    n, resamples = counts.shape
-    k = len(between)
-    for i in range(n):
-        g, degree = labels[i], graph.degrees[i]
-        for r in range(resamples):
+def _weigh_links(
+    graph: Graph, labels: Labels, counts: Floats, linked: Floats, between: Floats, volumes: Floats
+) -> None:
+    """Fill the upper triangle of `between` (k × k × resamples), and `volumes`."""
+    for i in range(len(labels)):
+        g, degree, leaves = labels[i], graph.degrees[i], False
+        for r in range(counts.shape[1]):
             volumes[g, r] += degree * counts[i, r]
         for link in range(graph.starts[i], graph.starts[i + 1]):
-            h, weight = labels[graph.ends[link]], graph.weights[link]
+            h = labels[graph.ends[link]]
             if h != g:
-                for r in range(resamples):
-                    between[g, h, r] += weight * counts[i, r]
+                linked[h] += graph.weights[link]
+                leaves = True
+        for h in range(len(linked) if leaves else 0):
+            if linked[h] > 0:
+                low, high, weight, linked[h] = min(g, h), max(g, h), linked[h] / 2, 0
+                for r in range(counts.shape[1]):
+                    between[low, high, r] += weight * counts[i, r]
+
+
+@kernel
+def _summarise(between: Floats, volumes: Floats, rows: int, cuts: Floats, out: Floats) -> None:
+    (k, resamples), total = volumes.shape, out[3]
+    for g in range(k):
+        for r in range(resamples):
+            total[r] += volumes[g, r]
+        for h in range(g + 1, k):
+            for r in range(resamples):
+                shared = between[g, h, r]
+                if shared > 0:
+                    cuts[g, r] += shared
+                    cuts[h, r] += shared
+                    out[2, r] = max(out[2, r], shared / (volumes[g, r] * volumes[h, r]))
     for r in range(resamples):
-        total = 0.0
+        spare = _SPARE_ROWS * total[r] / rows
         for g in range(k):
-            total += volumes[g, r]
-        spare = _SPARE_ROWS * total / n
-        modularity = conductance = affinity = 0.0
-        for g in range(k):
-            cut, volume = 0.0, volumes[g, r] + 1e-9
-            for h in range(k):
-                shared = (between[g, h, r] + between[h, g, r]) / 2
-                cut += shared
-                affinity = max(affinity, shared * total / (volume * (volumes[h, r] + 1e-9)))
-            modularity += (volume - cut) / total - (volume / total) ** 2
-            conductance = max(conductance, (cut + spare) / (min(volume, total - volume) + spare))
-        out[0, r], out[1, r], out[2, r] = modularity, conductance, affinity + 4 * _SPARE_ROWS / n
+            cut, volume = cuts[g, r], volumes[g, r]
+            out[0, r] += (volume - cut) / total[r] - (volume / total[r]) ** 2
+            out[1, r] = max(out[1, r], (cut + spare) / (min(volume, total[r] - volume) + spare))
+        out[2, r] = out[2, r] * total[r] + 4 * _SPARE_ROWS / rows
 
 
 def measure(graph: Graph, labels: Labels, counts: Floats) -> Floats:
-    """Modularity, conductance and affinity (3 × resamples). `counts` (rows × resamples) says how much each row counts."""
+    """Modularity, conductance and affinity (3 × resamples). `counts` (rows × resamples) holds the rows' weights."""
     k, resamples = int(labels.max()) + 1, counts.shape[1]
-    out = np.empty((3, resamples))
-    _measure(graph, labels, counts, np.zeros((k, k, resamples)), np.zeros((k, resamples)), out)
-    return out
+    between, volumes, out = np.zeros((k, k, resamples)), np.full((k, resamples), 1e-9), np.zeros((4, resamples))
+    _weigh_links(graph, labels, counts, np.zeros(k), between, volumes)
+    _summarise(between, volumes, len(labels), np.zeros((k, resamples)), out)
+    return out[:3]

@@ -48,7 +48,7 @@ def agreements(partitions: list[Labels]) -> Floats:
     chance = np.outer(own, own) / pairs
     return np.asarray((together - chance) / (np.add.outer(own, own) / 2 - chance + 1e-9))
 
-# %% ../../nbs/library/auto/09_merit.ipynb #c97a2888
+# %% ../../nbs/library/auto/09_merit.ipynb #9459c6f5
 class Weights(NamedTuple):
     """What each term of the merit counts."""
 
@@ -73,9 +73,18 @@ class Measures:
     conductance: Floats
 
 
+@kernel
+def _least_among(faults: Floats, rivals: NDArray[np.bool_], least: Floats) -> None:
+    for a in range(len(faults)):
+        for b in range(len(faults)):
+            for r in range(faults.shape[1] if rivals[a, b] else 0):
+                least[a, r] = min(least[a, r], faults[b, r])
+
+
 def _gap(faults: Floats, rivals: NDArray[np.bool_], unrivalled: float = 0.0) -> Floats:
     """The logarithm of the least fault among each candidate's rivals over its own; 0 if that is not above 1."""
-    least = np.array([faults[row].min(axis=0) if row.any() else np.full(faults.shape[1], unrivalled) for row in rivals])
+    least = np.where(rivals.any(axis=1), np.inf, unrivalled)[:, None].repeat(faults.shape[1], axis=1)
+    _least_among(np.ascontiguousarray(faults), rivals, least)
     return np.asarray(np.log(np.maximum(least / faults, 1)))
 
 

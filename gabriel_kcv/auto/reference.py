@@ -15,7 +15,7 @@ from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed
 from ..results import Floats
 
-# %% ../../nbs/library/auto/10_reference.ipynb #97f20d74
+# %% ../../nbs/library/auto/10_reference.ipynb #579e282a
 MOST_COMPARED = 8  # groups
 _REFERENCE_ROWS, _MOST_CLOUDS = 1500, 8
 
@@ -24,7 +24,7 @@ def _least_conductances(Z: Floats, moves: Floats, rng: np.random.Generator) -> F
     graph, once = neighbour_graph(Z, moves, rng), np.ones((len(Z), 1))
     path = fit_path(Z, cell_count(len(Z), MOST_COMPARED), draw_seed(rng)).labels
     least = np.ones(MOST_COMPARED + 1)
-    for labels in [*path[1:], *communities(graph, Z)]:
+    for labels in [*path[1:], *(labels for labels, _ in communities(graph, Z))]:
         if 1 < (k := labels.max() + 1) <= MOST_COMPARED:
             least[k] = min(least[k], measure(graph, labels, once)[1, 0])
     return least

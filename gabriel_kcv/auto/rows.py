@@ -19,9 +19,10 @@ def smallest_group(rows: int, k: int = 1) -> int:
     """The fewest rows that count as one of k groups: at most a third of an even share."""
     return int(max(min(rows**0.5 / 2, 25, rows / k / 3), 3))
 
-# %% ../../nbs/library/auto/01_rows.ipynb #f6a122c2
+# %% ../../nbs/library/auto/01_rows.ipynb #31421a8d
 _PROFILE_ROWS = 1000
 _FEW_VALUES, _UNEVEN = 10, 4
+_MANY_VALUES = 50  # so many, and none of them common, leave no gap that matters
 
 
 def _step(ordered: Floats, spread: float) -> float:
@@ -46,11 +47,13 @@ def profile(X: Floats) -> tuple[Floats, Floats]:
         ordered_j = np.sort(X[:, j])
         spreads[j] = (ordered_j - ordered_j[0]).std() or 1.0
     steps = np.zeros(X.shape[1])
-    for j in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).mean(axis=1) > 0.1):
+    ties, run = ordered[:, 1:] == ordered[:, :-1], max(2, len(ordered.T) // 20)
+    coarse = ((~ties).sum(axis=1) < _MANY_VALUES) | (ordered[:, run:] == ordered[:, :-run]).any(axis=1)
+    for j in np.flatnonzero(coarse & (ties.mean(axis=1) > 0.1)):
         steps[j] = _step(ordered[j], spreads[j]) or _step(X[:, j], spreads[j])
     return spreads, steps
 
-# %% ../../nbs/library/auto/01_rows.ipynb #1d40c503
+# %% ../../nbs/library/auto/01_rows.ipynb #3b8b6725
 def two_valued(X: Floats) -> NDArray[np.bool_]:
     """Which columns have at most two values."""
     return np.asarray(((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0))
@@ -59,7 +62,7 @@ def two_valued(X: Floats) -> NDArray[np.bool_]:
 def level_columns(X: Floats) -> NDArray[np.bool_]:
     """Which columns belong to a run in which each row has exactly one high value."""
     levels, binary = np.zeros(X.shape[1], bool), two_valued(X)
-    highs = np.ascontiguousarray(X[:, binary].T == X[:, binary].max(axis=0)[:, None])
+    highs = np.ascontiguousarray(np.equal(X[:, binary], X[:, binary].max(axis=0)).T)
     places, first, taken = np.flatnonzero(binary), 0, np.zeros(len(X), bool)
     for last, high in enumerate(highs):
         while (taken & high).any():

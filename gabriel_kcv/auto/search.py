@@ -16,28 +16,27 @@ from .recipe import Recipe
 from .rows import Sample, profile
 from ..engine.parallel import draw_seed, stream_locally
 
-# %% ../../nbs/library/auto/08_search.ipynb #f24ee7bb
+# %% ../../nbs/library/auto/08_search.ipynb #787dec0e
 _TRIMMING_ROUNDS = 3
 
 
-def _plain_coordinates(sample: Sample, seed: int, recipe: Recipe) -> list[Coordinates]:
-    rescaled = scaled(sample, seed, recipe.logarithms) if recipe.scaling else None
-    return [as_given(sample, seed), *([rescaled] if rescaled else [])]
+def _most_even(sample: Sample, seed: int, recipe: Recipe) -> Coordinates:
+    return (scaled(sample, seed, recipe.logarithms) if recipe.scaling else None) or as_given(sample, seed)
 
 
 def without_strays(sample: Sample, seed: int, recipe: Recipe) -> tuple[Sample, list[Coordinates]]:
     """The rows that are left, as given and perhaps scaled."""
-    spaces = _plain_coordinates(sample, seed, recipe)
+    space = _most_even(sample, seed, recipe)
     for _ in range(_TRIMMING_ROUNDS if recipe.trimming else 0):
-        far = strays(spaces[-1].Z, spaces[-1].path[-1])
+        far = strays(space.Z, space.path[-1])
         if not far.any():
             break
         spreads, steps = profile(sample.X[~far])
         sample = replace(
             sample, X=sample.X[~far], rows=sample.rows[~far], spreads=spreads, steps=steps * recipe.blurring
         )
-        spaces = _plain_coordinates(sample, seed, recipe)
-    return sample, spaces
+        space = _most_even(sample, seed, recipe)
+    return sample, [as_given(sample, seed), space] if space.scaled else [space]
 
 # %% ../../nbs/library/auto/08_search.ipynb #01a8cdbb
 def _propose(task: tuple[Coordinates, int], recipe: Recipe) -> Proposals:

@@ -6,8 +6,9 @@
 __all__ = ['NUMBERS', 'RATINGS', 'VECTORS', 'YES_OR_NO', 'CATEGORIES', 'TEXT', 'DATES', 'CONSTANT', 'EMPTY', 'CODES',
            'MAX_CATEGORIES', 'Column', 'examine']
 
-# %% ../../nbs/library/tables/21_contents.ipynb #b75b092f
+# %% ../../nbs/library/tables/21_contents.ipynb #3cc5b725
 from collections import Counter, defaultdict
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -82,7 +83,7 @@ def _column(name: str, series: pd.Series) -> Column:
                 return Column(name, series, sample, holds)
     return Column(name, series, hashable(cells_of(series)), holds)
 
-# %% ../../nbs/library/tables/21_contents.ipynb #6f0a9d1b
+# %% ../../nbs/library/tables/21_contents.ipynb #12df4426
 def _is_yes_no(counts: Counter[str]) -> bool:
     """Whether any other words are accidents: F beside M is a sex, and N beside S, E and W a direction."""
     others = [word for word in counts if word not in YES_NO and word not in ("0", "1")]
@@ -100,13 +101,22 @@ def _read_words(column: Column, meaning: dict[str, float]) -> None:
         column.note = stray_note(column.name, np.array(cells, dtype=object)[codes], strays, row_number, column.holds)
 
 
+def _count_as(read: Callable[[Any], str], cells: NDArray[Any], ignored: Container[str] = ()) -> Counter[str]:
+    """How often each reading occurs. Each different cell is read once; True and 1 are different."""
+    counts: Counter[str] = Counter()
+    for (_, cell), count in Counter(zip(map(type, cells), cells, strict=True)).items():
+        if (reading := read(cell)) not in ignored:
+            counts[reading] += count
+    return counts
+
+
 def _judge_text(column: Column) -> None:
     """Tell yes and no, ratings, dates, categories and free text apart."""
     sample = column.cells[:: len(column.cells) // 2000 + 1]
-    counts = Counter(word for cell in sample if (word := clean(cell).lower()) not in MISSING)
-    kinds = Counter(kind_of(cell) for cell in sample[:200])
+    counts = _count_as(lambda cell: clean(cell).lower(), sample, ignored=MISSING)
+    kinds = _count_as(kind_of, sample[:200])
     if len(counts) <= MAX_CATEGORIES:
-        column.scale = find_scale(Counter(filter(None, map(answer_of, sample))))
+        column.scale = find_scale(_count_as(answer_of, sample, ignored={""}))
     if not counts:
         column.holds = EMPTY
     elif _is_yes_no(counts):
