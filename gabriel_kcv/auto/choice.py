@@ -57,14 +57,13 @@ def consensus(merits: Floats, agreement: Floats) -> Floats:
     weights = np.exp(merits - merits.max(axis=0))
     return np.asarray(agreement @ weights / weights.sum(axis=0))
 
-# %% ../../nbs/library/auto/11_choice.ipynb #9b3ec2db
-_SHARE_DRAWN = 0.7
+# %% ../../nbs/library/auto/11_choice.ipynb #5a1900a6
 _BLOCK = 100  # resamples that are held in memory at once
 
 
 def draw_counts(rows: int, resamples: int, rng: np.random.Generator) -> Floats:
     """How much each row counts in each resample (rows × resamples)."""
-    drawn = round(_SHARE_DRAWN * rows)
+    drawn = round(rows * np.interp(np.log(rows), np.log([100, 3000]), [0.8, 0.6]))
     counts = np.where(np.arange(rows) < drawn, rows / drawn, 0.0)
     return np.ascontiguousarray(rng.permuted(np.tile(counts, (resamples, 1)), axis=1).T)
 

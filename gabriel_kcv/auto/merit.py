@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['NEAR_COPY', 'NOISE', 'agreements', 'Weights', 'Measures', 'weigh', 'weights_for']
 
-# %% ../../nbs/library/auto/09_merit.ipynb #521259b7
+# %% ../../nbs/library/auto/09_merit.ipynb #b411cd4f
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .candidates import PLENTY, Proposals
+from .candidates import Proposals
 from .graph import measure
 from .recipe import Recipe
 from ..engine.compiling import kernel
@@ -48,19 +48,20 @@ def agreements(partitions: list[Labels]) -> Floats:
     chance = np.outer(own, own) / pairs
     return np.asarray((together - chance) / (np.add.outer(own, own) / 2 - chance + 1e-9))
 
-# %% ../../nbs/library/auto/09_merit.ipynb #9459c6f5
+# %% ../../nbs/library/auto/09_merit.ipynb #851ccda0
 class Weights(NamedTuple):
     """What each term of the merit counts."""
 
-    evidence: float = 3.0
-    affinity: float = 12.0
-    conductance: float = 3.0
+    evidence: float = 3.5
+    affinity: float = 11.0
+    conductance: float = 5.0
     modularity: float = 17.0
-    groups: float = -3.0
-    whitened: float = -2.0
+    groups: float = -3.5
+    whitened: float = -2.5
 
 
 NOISE = 2.0  # nats: cuts through one group reach this by chance
+_PLENTY = 20.0  # nats: more than this adds nothing
 _LEAST_CONDUCTANCE = 0.005  # cuts that leak less are all equally clean
 
 
@@ -97,7 +98,7 @@ def weigh(proposals: Proposals, agreement: Floats, counts: Floats) -> Measures:
 
     finer = ks > ks[:, None]
     terms = np.broadcast_arrays(
-        _gap(1 / np.clip(evidence, NOISE, PLENTY), finer, unrivalled=1 / NOISE),
+        _gap(1 / np.clip(evidence, NOISE, _PLENTY), finer, unrivalled=1 / NOISE),
         np.log1p(_gap(affinity, finer)),
         np.log1p(_gap(conductance + _LEAST_CONDUCTANCE, finer & (agreement < NEAR_COPY))),
         modularity / np.maximum(modularity.max(axis=0), 1e-9) - 1,
