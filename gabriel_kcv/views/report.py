@@ -52,7 +52,7 @@ def tree_html(description: Description) -> Markup:
     words = "How the clusters split as k grows. Each bar is the whole table, and the ribbons follow its rows."
     return render(_FIGURE, picture=image(fig, "The clusters at each k"), caption=words)
 
-# %% ../../nbs/library/views/06_report.ipynb #1854ce7c
+# %% ../../nbs/library/views/06_report.ipynb #75a1b752
 _MOST_LINES, _MOST_UNUSED_LINES, _MOST_LEVELS = 24, 12, 6
 
 
@@ -60,7 +60,8 @@ def _telling(found: Profile) -> list[int]:
     """The measures to show, with those of one column together."""
     by_column: dict[str, list[int]] = {}
     for place in np.argsort(-found.explained, kind="stable").tolist():
-        by_column.setdefault(found.measures[place].column, []).append(place)
+        if len(found.values) == 1 or found.measures[place].used or found.gaps[:, place].any():  # no constant column
+            by_column.setdefault(found.measures[place].column, []).append(place)
     lines: list[int] = []
     room = {True: _MOST_LINES, False: _MOST_UNUSED_LINES}
     for places in by_column.values():
@@ -74,8 +75,8 @@ def _shade(gap: float) -> str:
     # Only the middle of the colour map is used, where dark text stays readable.
     return to_hex(colormaps[DIVERGING](0.5 + 0.27 * np.clip(gap / 2, -1, 1)))
 
-# %% ../../nbs/library/views/06_report.ipynb #2cf7676d
-_ACROSS = 8  # clusters in one table, so that it fits a printed page
+# %% ../../nbs/library/views/06_report.ipynb #a137294d
+_ACROSS = 6  # clusters in one table, so that it fits a printed page
 _COLUMNS = """\
 <p class="kcv-aside">Means, unless a line says otherwise; orange is above the whole table and purple below.
 “Explained” is the share of a column's variation that lies between the clusters.
@@ -115,7 +116,7 @@ def columns_html(found: Profile, colors: Ints) -> Markup:
     marks = [mark(color) for color in colors.tolist()]
     return render(_COLUMNS, lines=lines, marks=marks, left=f"{left:,}" if left else "", across=_ACROSS, ink=INK)
 
-# %% ../../nbs/library/views/06_report.ipynb #a2f10e13
+# %% ../../nbs/library/views/06_report.ipynb #bf9ea64b
 _BODY = """\
 <h1>{{ title }}</h1>
 {{ verdict }}
@@ -141,7 +142,7 @@ h1 { font-size: 1em; font-weight: normal; color: #666; margin: 0 }
 h2 { font-size: 1.15em; margin-top: 1.3em; border-bottom: 1px solid #ddd; break-after: avoid }
 code { background: #f2f2f2; padding: 0.1em 0.3em }
 footer { margin-top: 2.5em; color: #666; font-size: 0.9em; overflow-wrap: anywhere }
-@media screen and (min-width: 900px) { .kcv-beside { display: grid; grid-template-columns: 1fr 1fr; gap: 2em } }
+@media print, (min-width: 900px) { .kcv-beside { display: grid; grid-template-columns: 1fr 1fr; gap: 2em } }
 @media print { body { font-size: 10pt; margin: 0 } td { print-color-adjust: exact } table { font-size: 8pt } }
 </style>
 </head>

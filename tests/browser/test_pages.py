@@ -68,6 +68,18 @@ def test_report_stands_alone_and_shows_names_as_text(shops, page, tmp_path):
     keep_picture(page, "report-phone", full_page=True)
 
 
+def test_the_tables_of_many_clusters_fit_a_printed_page(page, tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 4)) / 30).add_prefix("a long name for column ")
+    select_k(table, "silhouette", k=13).report(table, tmp_path / "report.html")
+    page.set_viewport_size({"width": 680, "height": 1000})  # A4, within margins of 15 mm
+    page.emulate_media(media="print")
+    page.goto((tmp_path / "report.html").as_uri())
+    overflows = page.locator(".kcv-scroll:has(.kcv-means)").evaluate_all(
+        "all => all.map(e => e.scrollWidth - e.clientWidth)"
+    )
+    assert set(overflows) == {0}
+
+
 def upload(explorer, file):
     with explorer.page.expect_file_chooser() as chooser:
         explorer.get_by_role("button", name="Upload a table").click()
