@@ -37,9 +37,10 @@ def local_cluster(workers):
 
 @pytest.fixture(scope="module")
 def cluster(request):
-    select_k(X, "gabriel")  # so that the workers find the kernels in the cache
+    compare(X, ["auto", "gabriel"])  # so that the workers find the kernels in the cache
     cloudpickle.register_pickle_by_value(request.module)
-    with local_cluster(2) as running:
+    # By default a cluster retires for good any worker that is away 15 seconds after a death, even of a later one.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}), local_cluster(2) as running:
         yield running
     cloudpickle.unregister_pickle_by_value(request.module)
 
@@ -61,12 +62,16 @@ def batches_run(client):
 
 
 def assert_identical(first, second):
-    for field in fields(first):
-        np.testing.assert_array_equal(getattr(first, field.name), getattr(second, field.name), err_msg=field.name)
+    for name in {field.name for field in fields(first)} - {"_origin"}:  # its generator equals only itself
+        np.testing.assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
 
 
-@pytest.mark.parametrize("settings", [{"method": "gabriel"}, {"method": "wold", "n_repeats": 3, "k_max": 4}])
-def test_folds_and_repeats_give_the_local_result(client, settings):
+@pytest.mark.parametrize(
+    "settings",
+    [{"method": "gabriel"}, {"method": "wold", "n_repeats": 3, "k_max": 4}, {"method": "auto"}],
+    ids=["folds", "repeats", "resamples"],
+)
+def test_folds_repeats_and_resamples_give_the_local_result(client, settings):
     before = batches_run(client)
     with parallel_config(backend="dask"):
         spread = select_k(X, **settings)
@@ -157,19 +162,20 @@ def test_the_scheduler_option(client, command, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out == local
 
 
-def doom():
-    """Make this worker kill its own process in the middle of its second repeat."""
-    from gabriel_kcv import core
+def doom(fatal):
+    """Make this worker kill its own process at its task number `fatal`. The folds within a repeat count too."""
+    from gabriel_kcv.engine import parallel
 
-    folds, fold_errors = count(1), core.fold_errors
-    core.fold_errors = lambda *given: os.kill(os.getpid(), 9) if next(folds) == 15 else fold_errors(*given)
+    tasks, run_alone = count(1), parallel._run_alone
+    parallel._run_alone = lambda *given: os.kill(os.getpid(), 9) if next(tasks) == fatal else run_alone(*given)
 
 
 @pytest.mark.parametrize("victims", [1, 2])
-def test_killing_workers_part_way_changes_nothing(client, victims):
-    settings = {"method": "gabriel", "n_repeats": 100}
+@pytest.mark.parametrize(("method", "n_repeats", "fatal"), [("gabriel", 100, 15), ("auto", 3000, 3)])
+def test_killing_workers_part_way_changes_nothing(client, method, n_repeats, fatal, victims):
+    settings = {"method": method, "n_repeats": n_repeats}
     processes = client.run(os.getpid)
-    client.run(doom, workers=list(processes)[:victims])
+    client.run(doom, fatal, workers=list(processes)[:victims])
     with parallel_config(backend="dask"):
         spread = select_k(X, **settings)
     client.wait_for_workers(2, timeout=120)

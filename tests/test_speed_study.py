@@ -4,6 +4,7 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from promises import planted
 from threadpoolctl import threadpool_limits
@@ -38,8 +39,36 @@ def test_the_kernel_is_credited_with_two_operations_a_product(monkeypatch):
     assert np.allclose(speed.kernel_rates([(64, 5)])[["kernel", "matmul, same shape"]], 2)
 
 
+def test_growth_is_the_larger_table_over_the_smaller(monkeypatch):
+    monkeypatch.setattr(speed, "seconds", lambda job: len(job.args[0]) ** 2)
+    monkeypatch.setattr(speed, "allocated", lambda job: len(job.args[0]))
+    assert speed.growth([("gabriel", 30)]).loc["gabriel, 30 to 300"].tolist() == [90_000, 300, 100, 10]
+
+
+def test_memory_is_the_peak_and_not_what_is_left():
+    assert speed.allocated(lambda: np.ones(2**20).sum()) == pytest.approx(8, abs=0.1)
+
+
+def test_embeddings_are_set_beside_the_median_fit(monkeypatch):
+    times = iter([1, 9, 2, 4])
+    monkeypatch.setattr(speed, "seconds", lambda job, **limits: next(times))
+    assert speed.many_embeddings(600, groups=6).iloc[0].tolist() == [6, 1, 4, 0.25]
+
+
+def test_both_commands_of_the_labels_part_write_every_row(monkeypatch):
+    shapes = []
+
+    def run_once(job, **limits):
+        shapes.append(pd.read_csv(job().args[-1]).shape)
+        return len(shapes)
+
+    monkeypatch.setattr(speed, "seconds", run_once)
+    assert speed.labelled_file(200)["times pandas"].tolist() == [0.5, 1]
+    assert shapes == [(200, 12), (200, 11)]
+
+
 def test_an_unknown_part_is_refused(tmp_path):
-    with pytest.raises(ValueError, match="choose among peers, kernel, large, start"):
+    with pytest.raises(ValueError, match="choose among peers, kernel, large"):
         run_study("speed", tmp_path, parts=["peer"])
 
 

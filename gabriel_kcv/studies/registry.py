@@ -52,7 +52,7 @@ STUDIES = {
     "speed": Study("speed", "Times beside faiss and scikit-learn, on large tables and at start-up"),
 }
 
-# %% ../../nbs/library/studies/03_registry.ipynb #fbc84fc8
+# %% ../../nbs/library/studies/03_registry.ipynb #099ae2ba
 def run_study(
     name: str, out: str | os.PathLike[str] = "results", *, n_jobs: int | None = None, **options: Any
 ) -> Findings:
@@ -61,7 +61,7 @@ def run_study(
     The paper's studies resume from the answers stored in `out`. They take these options, and one that is None keeps its
     default: `methods` (a list of names), `replicates` (how many data sets or seeds for each case), `redo` (a list of
     methods to compute afresh) and `progress` (whether to show a progress bar on standard error). "speed" takes
-    `parts` (a list of "peers", "kernel", "large" and "start") and `progress`.
+    `parts` (a list such as ["peers", "start"]) and `progress`.
     """
     from gabriel_kcv.engine.parallel import workers
 
