@@ -254,6 +254,7 @@ def study(
     jobs: Annotated[int | None, WHOLE] = None,
     scheduler: Scheduler = None,
     parts: list[str] | None = None,
+    data: str | None = None,
 ) -> None:
     """Run one of the studies, print its tables, and save them with its figures.
 
@@ -265,7 +266,8 @@ def study(
         redo: Compute these methods afresh, ignoring their stored answers.
         jobs: The number of workers; by default one for each core.
         scheduler: Spread the work over the Dask cluster whose scheduler is at this address.
-        parts: Run only these parts of the speed study, with commas between.
+        parts: Run only these parts of the field or speed study, with commas between.
+        data: A folder of labelled tables, for the field or speed study.
     """
     from gabriel_kcv.engine.cluster import connected
     from gabriel_kcv.studies import STUDIES, run_study
@@ -280,7 +282,7 @@ def study(
         "parts": split_list(parts),
     }
     with connected(scheduler):
-        print(run_study(name, out, n_jobs=jobs, **chosen), flush=True)
+        print(run_study(name, out, n_jobs=jobs, data=data, **chosen), flush=True)
     print(f"Saved the tables and figures in {out}.", file=sys.stderr)
 
 # %% ../nbs/library/cli.ipynb #a5baa460

@@ -20,7 +20,9 @@ def assert_coherent(result, X):
     assert type(result.k) is int and result.k in result.ks and (np.diff(result.ks) == 1).all()
     assert result.scores.shape == result.ks.shape and np.isfinite(result.scores).all()
     if result.support is not None:
-        assert result.support.shape == result.ks.shape and np.isclose(result.support.sum(), 1)
+        assert result.support.shape == result.ks.shape and 0 <= result.support.min() <= result.support.sum() < 1 + 1e-9
+        # Votes for a k outside the range are not handed to one inside it.
+        assert np.isclose(result.support.sum(), 1) or result.method == "auto"
     if result.fold_scores is not None:
         assert np.allclose(result.fold_scores.mean(axis=0), result.scores)
     assert result.labels.shape == (len(X),) and set(result.labels) - {-1} == set(range(result.k))

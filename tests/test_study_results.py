@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from gabriel_kcv import select_k
-from gabriel_kcv.studies import accuracy, benchmarks, load_dataset, run_study, simulations, spectral
+from gabriel_kcv.studies import ablation, accuracy, benchmarks, load_dataset, run_study, simulations, spectral
 from gabriel_kcv.studies.published import RIGHT_IN_100, TABLE_1, YEAST_CONFUSION
 from gabriel_kcv.studies.simulations import FEWER_REPLICATES, SIMULATIONS
 from gabriel_kcv.studies.trials import Trial, answer, stored_answers
@@ -129,5 +129,5 @@ def test_the_accuracy_study_runs_from_nothing(tmp_path, monkeypatch):
     tables = run_study("accuracy", tmp_path, methods=["auto", "gabriel"], replicates=1, progress=False).tables
     assert tables["Percent right"].loc["auto", "mean"] == 100
     assert tables["Percent right"].loc["gabriel", "few columns"] == 0  # it needs two columns
-    assert list(tables["Percent right for auto"].index) == list(accuracy.INGREDIENTS)
+    assert list(tables["Percent right for auto"].index) == list(ablation.RECIPES)
     assert len(tables["Time"]) == 2 and (tmp_path / "accuracy.png").exists()

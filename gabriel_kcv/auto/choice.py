@@ -82,7 +82,7 @@ def _judge(
     grouped = [threshold.passed(each) for threshold, each in zip(thresholds, measures, strict=True)]
     return np.concatenate([each.terms for each in measures], axis=1), np.any(grouped, axis=0)
 
-# %% ../../nbs/library/auto/11_choice.ipynb #74572422
+# %% ../../nbs/library/auto/11_choice.ipynb #7be100aa
 @dataclass(frozen=True, eq=False)
 class Choice:
     """The candidates, and how they fared."""
@@ -91,6 +91,7 @@ class Choice:
     candidates: list[Candidate] = field(default_factory=list)
     spaces: list[Coordinates] = field(default_factory=list)  # of each candidate
     agreement: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # candidates × candidates
+    terms: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # of each candidate's merit, as means
     merits: dict[int, float] = field(default_factory=dict)  # for each k, the best mean over the resamples; best first
     best: dict[int, int] = field(default_factory=dict)  # for each k, the place of the candidate that stands for it
 
@@ -132,8 +133,9 @@ def choose(found: list[Proposals], resamples: int, rng: np.random.Generator, rec
     thresholds = _thresholds(found, rng, recipe)
     rows = len(found[0].space.Z)
     blocks = (draw_counts(rows, min(_BLOCK, resamples - done), rng) for done in range(0, resamples, _BLOCK))
-    terms, grouped = zip(*(_judge(found, thresholds, agreement, counts) for counts in blocks), strict=True)
-    merits = np.tensordot(weights_for(recipe), np.concatenate(terms, axis=2), axes=1)
+    term_blocks, grouped = zip(*(_judge(found, thresholds, agreement, counts) for counts in blocks), strict=True)
+    terms = np.concatenate(term_blocks, axis=2)
+    merits = np.tensordot(weights_for(recipe), terms, axes=1)
     standing = consensus(merits, agreement) if recipe.consensus else merits
 
     means = merits.mean(axis=1)
@@ -142,6 +144,7 @@ def choose(found: list[Proposals], resamples: int, rng: np.random.Generator, rec
         candidates=candidates,
         spaces=[each.space for each in found for _ in each.candidates],
         agreement=agreement,
+        terms=terms.mean(axis=2).T,
         merits={k: float(means[place]) for k, place in _first_of_each_k(ks, means).items()},
         best=_first_of_each_k(ks, standing.mean(axis=1)),
     )

@@ -16,7 +16,7 @@ from ..engine.means import cluster_means
 from ..engine.tiles import Labels
 from ..results import Floats, Ints
 
-# %% ../../nbs/library/auto/04_communities.ipynb #51d59fd5
+# %% ../../nbs/library/auto/04_communities.ipynb #8d75263e
 _MOST_SWEEPS = 20
 
 
@@ -73,7 +73,7 @@ def _renumbered(labels: Labels) -> Labels:
 
 def _settled(graph: Graph, order: Ints, labels: Labels, resolution: float, due: NDArray[np.bool_]) -> Labels:
     """Move the rows that are `due`, and any others that this upsets."""
-    volumes = np.bincount(labels, graph.degrees)
+    volumes = np.asarray(np.bincount(labels, graph.degrees), np.float64)
     _move(graph, order, resolution, labels, volumes, np.zeros(len(volumes)), due)
     return _renumbered(labels)
 

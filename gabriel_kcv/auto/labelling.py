@@ -32,7 +32,7 @@ def _condensed(Z: Floats, labels: Labels, means: Floats, groups: Labels) -> Ints
         means, groups, added[batch] = Z[batch], labels[batch], True
     return np.flatnonzero(added)
 
-# %% ../../nbs/library/auto/12_labelling.ipynb #f7b02e88
+# %% ../../nbs/library/auto/12_labelling.ipynb #4e808085
 _ASTRAY = 0.005  # the share of the rows that the means of whole groups may get wrong
 
 
@@ -62,8 +62,8 @@ def labeller(X: Floats, space: Coordinates, labels: Labels) -> Labeller:
     Z, k = space.Z, int(labels.max()) + 1
     pieces, groups = labels, np.arange(k, dtype=np.int32)
     if np.mean(nearest(Z, cluster_means(Z, labels, k)) != labels) > _ASTRAY:
-        names, pieces = np.unique(space.path[-1] * k + labels, return_inverse=True)
-        groups = names % k
+        names, places = np.unique(space.path[-1] * k + labels, return_inverse=True)
+        pieces, groups = places.astype(np.int32), names % k
     means = cluster_means(Z, pieces, len(groups))
     extra = _condensed(Z, labels, means, groups)
 

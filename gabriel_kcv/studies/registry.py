@@ -29,7 +29,7 @@ class Findings:
         tables = [f"{title}\n{table.to_string()}" for title, table in self.tables.items()]
         return "\n\n".join([*tables, *self.notes])
 
-# %% ../../nbs/library/studies/03_registry.ipynb #0a3dac23
+# %% ../../nbs/library/studies/03_registry.ipynb #82094d60
 @dataclass(frozen=True)
 class Study:
     """A study that is imported only when it runs, so that listing the studies costs nothing."""
@@ -49,10 +49,11 @@ STUDIES = {
     "yeast": Study("yeast", "The yeast cell cycle: choice of k, profiles, enrichment and confusion matrix"),
     "spectral": Study("spectral", "Cross-validation after a Laplacian embedding, on rings, moons and blobs"),
     "accuracy": Study("accuracy", "auto beside the Gabriel methods and the common rules, and without each ingredient"),
+    "field": Study("field", "Any methods on a folder of labelled tables, which --data names"),
     "speed": Study("speed", "Times beside faiss and scikit-learn, on large tables and at start-up"),
 }
 
-# %% ../../nbs/library/studies/03_registry.ipynb #099ae2ba
+# %% ../../nbs/library/studies/03_registry.ipynb #69a88952
 def run_study(
     name: str, out: str | os.PathLike[str] = "results", *, n_jobs: int | None = None, **options: Any
 ) -> Findings:
@@ -60,8 +61,9 @@ def run_study(
 
     The paper's studies resume from the answers stored in `out`. They take these options, and one that is None keeps its
     default: `methods` (a list of names), `replicates` (how many data sets or seeds for each case), `redo` (a list of
-    methods to compute afresh) and `progress` (whether to show a progress bar on standard error). "speed" takes
-    `parts` (a list such as ["peers", "start"]) and `progress`.
+    methods to compute afresh) and `progress` (whether to show a progress bar on standard error). "field" takes them
+    too, except `redo`, with `data` (a folder of labelled tables) and `parts`. "speed" takes `parts` (a list such as
+    ["peers", "start"]), `data` and `progress`.
     """
     from gabriel_kcv.engine.parallel import workers
 

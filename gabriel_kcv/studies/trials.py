@@ -20,8 +20,8 @@ from tqdm import tqdm
 
 from ..arguments import check_count
 from ..engine.parallel import draw_seed, stream_tasks
-from ..results import Floats
 from ..methods import METHODS
+from ..results import Floats
 from ..selection import select_k
 from .answers import RELEASE, AnswerFile
 from .published import RIGHT_IN_100
@@ -39,13 +39,13 @@ def seeded(replicate: int, *names: str) -> np.random.Generator:
     """A generator that depends on the replicate and the names alone."""
     return np.random.default_rng([replicate, *(crc32(name.encode()) for name in names)])
 
-# %% ../../nbs/library/studies/05_trials.ipynb #6ca07290
+# %% ../../nbs/library/studies/05_trials.ipynb #305ee372
 PAPER_METHODS = tuple(method for method in METHODS if method in RIGHT_IN_100 or method == "auto")
 
 
 def paper_options(method: str, k_max: int) -> dict[str, Any]:
     """The keywords with which `select_k` runs a method as the paper does."""
-    once = {} if method == "auto" else {"n_repeats": 1}
+    once = {} if METHODS[method].adaptive else {"n_repeats": 1}
     rule = {"rule": "paper"} if method in ("gap", "hartigan") else {}
     return {"k_max": k_max, **once, **rule}
 
