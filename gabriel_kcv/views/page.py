@@ -42,13 +42,13 @@ def render(template: str, **values: object) -> Markup:
     """Fill a Jinja template."""
     return Markup(_compiled(template).render(**values))
 
-# %% ../../nbs/library/views/05_page.ipynb #78805a22
-def image(fig: Figure, description: str) -> Markup:
-    """An `<img>` that holds the figure."""
+# %% ../../nbs/library/views/05_page.ipynb #dcb6c52a
+def image(fig: Figure, description: str, dpi: int = 150) -> Markup:
+    """An `<img>` that holds the figure. `dpi` is for a cloud of dots, which is a bitmap within it."""
     file = BytesIO()
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "gabriel_kcv"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        fig.savefig(file, format="svg", dpi=150, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+        fig.savefig(file, format="svg", dpi=dpi, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     template = '<img alt="{{ description }}" src="data:image/svg+xml;base64,{{ data }}">'
     return render(template, description=description, data=b64encode(file.getvalue()).decode())
 

@@ -28,18 +28,18 @@ from .text import percent, shortened
 from .traits import figures, heading
 from .verdict import Medium, in_python
 
-# %% ../../nbs/library/views/06_report.ipynb #e0e99d8f
+# %% ../../nbs/library/views/06_report.ipynb #1e7cbf95
 _FIGURE = '<figure>{{ picture }}<figcaption class="kcv-aside">{{ caption }}</figcaption></figure>'
 
 
-def map_html(description: Description, shown: Selection) -> Markup:
+def map_html(description: Description, shown: Selection, dpi: int = 150) -> Markup:
     """The rows, coloured by the clusters of `shown`."""
     fig, ax = figure(size=(5.6, 4.2))
     fig.set_layout_engine(None)  # measuring the margins would double the time that a slider waits
     left, bottom = (0.15, 0.12) if description.plane.kind == "columns" else (0.05, 0.07)
     ax.set_position((left, bottom, 0.98 - left, 0.96 - bottom))
     draw_clusters(ax, description.plane, shown.labels, description.colors(shown))
-    picture = image(fig, "The rows, coloured and numbered by cluster")
+    picture = image(fig, "The rows, coloured and numbered by cluster", dpi)
     return render(_FIGURE, picture=picture, caption=caption(description))
 
 

@@ -27,7 +27,7 @@ def standing(result: Selection, shown: Selection) -> str:
         return "cuts through the one group, not natural groups"
     return f"{'an alternative to' if shown.k in result.alternatives else 'not'} the answer, {result.k}"
 
-# %% ../../nbs/library/views/16_slider.ipynb #aeee79ae
+# %% ../../nbs/library/views/16_slider.ipynb #dfd57dfc
 _PANEL = Medium(in_panel_terms, lambda k: "")
 _SHOWN = '<p class="kcv-shown kcv-heading">{{ clusters }}: {{ standing }}</p>{{ portraits }}'
 
@@ -78,6 +78,6 @@ class KSlider(widgets.VBox):  # type: ignore[misc]
         found, colors = description.profile(shown), description.colors(shown)
         portraits = portraits_html(shown, found, colors, len(description.rows(shown).places))
         clusters, stands = count(shown.k, "cluster"), standing(description.result, shown)
-        self._picture.value = str(framed(map_html(description, shown)))
+        self._picture.value = str(framed(map_html(description, shown, dpi=100)))  # a finer bitmap is slow to compress
         self._words.value = str(framed(render(_SHOWN, clusters=clusters, standing=stands, portraits=portraits)))
         self._columns.value = "" if self._fold.selected_index is None else str(framed(columns_html(found, colors)))
