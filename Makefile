@@ -19,8 +19,9 @@ docs: .venv/.docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 	@echo "Open site/index.html"
 
+# With DATA=FOLDER, also on that folder's labelled tables.
 speed: .venv/.speed
-	$(BIN)/python -m tools.speed
+	$(BIN)/python -m tools.speed $(if $(DATA),--data '$(DATA)')
 
 # From nothing, so that a deleted notebook takes its module with it.
 export: .venv/.dev
@@ -52,7 +53,7 @@ $(BIN)/python:
 # One stamp for each set of extras, renewed when the requirements change.
 extras_lab := [lab]
 extras_docs := [docs]
-extras_speed := [speed]
+extras_speed := [speed,parquet]
 extras_dev := [dev,lab,parquet,dask,docs,speed]
 .venv/.%: settings.ini setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.$(extras_$*)'

@@ -979,6 +979,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'gabriel_kcv/studies/speed.py'),
                                            'gabriel_kcv.studies.speed.beside_peers': ( 'library/studies/speed.html#beside_peers',
                                                                                        'gabriel_kcv/studies/speed.py'),
+                                           'gabriel_kcv.studies.speed.beside_silhouette': ( 'library/studies/speed.html#beside_silhouette',
+                                                                                            'gabriel_kcv/studies/speed.py'),
                                            'gabriel_kcv.studies.speed.growth': ( 'library/studies/speed.html#growth',
                                                                                  'gabriel_kcv/studies/speed.py'),
                                            'gabriel_kcv.studies.speed.kernel_rates': ( 'library/studies/speed.html#kernel_rates',

@@ -68,7 +68,7 @@ def _usable_rows(
         )
     return np.flatnonzero(~lost), lost_notes(int(lost.sum()), len(X), dropping)
 
-# %% ../nbs/library/selection/04_intake.ipynb #12ca4e54
+# %% ../nbs/library/selection/04_intake.ipynb #0b7e7a7c
 _SAFE_MAGNITUDE = 1e60  # the spread of the errors over folds takes fourth powers
 
 
@@ -100,7 +100,7 @@ def admit(
     rows: Ints | slice = slice(None)
     notes: list[str] = []
     own = np.arange(len(X)) if sampled is None else sampled
-    is_square = len(X) == X.shape[1] if sampled is None else own[-1] < X.shape[1]
+    is_square = len(X) == X.shape[1] if sampled is None else (own < X.shape[1]).all()
     if is_square and holds_distances(X, own):
         if traits.adaptive:
             embedding = embed(X, own)

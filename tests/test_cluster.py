@@ -20,7 +20,7 @@ from gabriel_kcv.engine.parallel import run_tasks, watching
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
-X = planted(sizes=(60, 50, 40), columns=6)[0]
+X = planted(sizes=(60, 50, 40), columns=6)[0] * [1, 1, 1, 1, 1, 9]  # auto weighs it as given and scaled: two tasks
 
 
 def local_cluster(workers):
@@ -171,7 +171,7 @@ def doom(fatal):
 
 
 @pytest.mark.parametrize("victims", [1, 2])
-@pytest.mark.parametrize(("method", "n_repeats", "fatal"), [("gabriel", 100, 15), ("auto", 3000, 3)])
+@pytest.mark.parametrize(("method", "n_repeats", "fatal"), [("gabriel", 100, 15), ("auto", 1000, 2)])
 def test_killing_workers_part_way_changes_nothing(client, method, n_repeats, fatal, victims):
     settings = {"method": method, "n_repeats": n_repeats}
     processes = client.run(os.getpid)

@@ -143,7 +143,7 @@ def test_the_sum_of_squares_never_rises(seed):
 @every_method
 @pytest.mark.parametrize("typo", [1e3, 1e9])
 def test_a_mistyped_value_is_pointed_out(method, typo):
-    table = pd.DataFrame(X, columns=NAMES)
+    table = pd.DataFrame(X, columns=NAMES, copy=True)  # pandas 2 would write through to X
     table.loc[17, "x5"] = typo
     result = select_k(table, method)
     assert np.isfinite(result.scores).all()
@@ -206,7 +206,7 @@ def test_no_square_matrix_is_built(method, options):
 
 @every_method
 def test_labels_follow_the_rows_of_the_input(method):
-    table = pd.DataFrame(X, columns=NAMES, index=np.arange(len(X))[::-1] % 50)
+    table = pd.DataFrame(X, columns=NAMES, index=np.arange(len(X))[::-1] % 50, copy=True)
     table.iloc[4, 0] = np.nan
     table["cluster"] = select_k(table, method, missing="drop").labels
     assert table["cluster"].iloc[4] == -1 and same_groups(np.delete(table["cluster"], 4), np.delete(TRUTH, 4))

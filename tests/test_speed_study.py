@@ -39,6 +39,25 @@ def test_the_kernel_is_credited_with_two_operations_a_product(monkeypatch):
     assert np.allclose(speed.kernel_rates([(64, 5)])[["kernel", "matmul, same shape"]], 2)
 
 
+def test_the_field_part_times_the_tables_without_their_labels(tmp_path, monkeypatch):
+    (folder := tmp_path / "tables").mkdir()
+    for name, rows in {"long": 80, "short": 20}.items():
+        pd.DataFrame(X[:rows]).add_prefix("x").assign(label="a").to_csv(folder / f"{name}.csv", index=False)
+    times = iter([0.001, 0.016, 0.004, 0.016])  # auto and then the loop, on each table
+    monkeypatch.setattr(speed, "seconds", lambda job, **limits: next(times))
+    with threadpool_limits(1):
+        table = run_study("speed", tmp_path, parts=["field"], data=folder).tables[speed.PARTS["field"][0]]
+    assert list(table["times faster"].items()) == [("short, 20 × 6", 4), ("long, 80 × 6", 16), ("all 2", 8)]
+
+
+def test_without_a_folder_the_field_part_is_left_out_or_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(speed, "PARTS", dict.fromkeys(speed.PARTS, ("Empty", pd.DataFrame)))
+    assert "field was left out" in str(run_study("speed", tmp_path))
+    assert (tmp_path / "speed-labels.csv").exists() and not (tmp_path / "speed-field.csv").exists()
+    with pytest.raises(ValueError, match="give it with --data"):
+        run_study("speed", tmp_path, parts=["field"])
+
+
 def test_growth_is_the_larger_table_over_the_smaller(monkeypatch):
     monkeypatch.setattr(speed, "seconds", lambda job: len(job.args[0]) ** 2)
     monkeypatch.setattr(speed, "allocated", lambda job: len(job.args[0]))
@@ -68,7 +87,7 @@ def test_both_commands_of_the_labels_part_write_every_row(monkeypatch):
 
 
 def test_an_unknown_part_is_refused(tmp_path):
-    with pytest.raises(ValueError, match="choose among peers, kernel, large"):
+    with pytest.raises(ValueError, match="choose among peers, field, kernel"):
         run_study("speed", tmp_path, parts=["peer"])
 
 

@@ -1,8 +1,8 @@
-"""Run the speed study and put its tables in docs/speed.md: `python -m tools.speed [PART ...]`."""
+"""Run the speed study and put its tables in docs/speed.md: `python -m tools.speed [--data FOLDER] [PART ...]`."""
 
+import argparse
 import csv
 import re
-import sys
 from pathlib import Path
 
 from gabriel_kcv.studies import run_study
@@ -31,5 +31,9 @@ def renewed(page: str) -> str:
 
 
 if __name__ == "__main__":
-    print(run_study("speed", RESULTS, parts=sys.argv[1:] or None))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--data", help="a folder of labelled tables, for the part field")
+    given = parser.parse_args()
+    print(run_study("speed", RESULTS, parts=given.parts or None, data=given.data))
     PAGE.write_text(renewed(PAGE.read_text(encoding="utf-8")), encoding="utf-8")

@@ -97,14 +97,15 @@ def plain_cv(X: Floats, peer: Peer) -> Floats:
             errors[r, s, k - 1] = np.square(test[:, responses] - means[classes][:, responses]).sum() / len(test)
     return np.asarray(errors.mean(axis=(0, 1)))
 
-# %% ../../nbs/library/studies/20_workloads.ipynb #a8940909
+# %% ../../nbs/library/studies/20_workloads.ipynb #98946b17
 _LOOP_KS = (*range(2, 17), 18, 20, 23, 26, 30, 35, 40, 50)
 _LOOP_COMPONENTS, _SILHOUETTE_ROWS = 50, 1500
 
 
 def silhouette_loop(table: pd.DataFrame) -> NDArray[Any]:
     """The labels that scikit-learn's k-means and silhouette choose."""
-    X = SimpleImputer(strategy="median").fit_transform(pd.get_dummies(table).to_numpy(float, na_value=np.nan))
+    numbers = pd.get_dummies(table, dtype=float).select_dtypes("number")
+    X = SimpleImputer(strategy="median").fit_transform(numbers.to_numpy(float, na_value=np.nan))
     if X.shape[1] > _LOOP_COMPONENTS:
         X = PCA(min(_LOOP_COMPONENTS, len(X) - 1), random_state=0).fit_transform(X)
     else:
@@ -112,7 +113,10 @@ def silhouette_loop(table: pd.DataFrame) -> NDArray[Any]:
     sample = np.random.default_rng(0).permutation(len(X))[:_SILHOUETTE_ROWS]
     width = partial(silhouette_score, pairwise_distances(X[sample]), metric="precomputed")
     fits = [KMeans(k, n_init=3, random_state=0).fit(X).labels_ for k in _LOOP_KS if k == 2 or 5 * k <= len(X)]
-    return np.asarray(fits[np.argmax([width(labels[sample]) for labels in fits])])
+    widths = [
+        width(labels[sample]) if np.ptp(labels[sample]) else -1 for labels in fits
+    ]  # a sample may hold one cluster
+    return np.asarray(fits[np.argmax(widths)])
 
 # %% ../../nbs/library/studies/20_workloads.ipynb #99628ac6
 def _within(X: Floats, labels: NDArray[Any]) -> float:
