@@ -1300,6 +1300,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'gabriel_kcv/tables/columns.py'),
                                             'gabriel_kcv.tables.columns._source': ( 'library/tables/columns.html#_source',
                                                                                     'gabriel_kcv/tables/columns.py'),
+                                            'gabriel_kcv.tables.columns._split': ( 'library/tables/columns.html#_split',
+                                                                                   'gabriel_kcv/tables/columns.py'),
                                             'gabriel_kcv.tables.columns._usable_categories': ( 'library/tables/columns.html#_usable_categories',
                                                                                                'gabriel_kcv/tables/columns.py'),
                                             'gabriel_kcv.tables.columns._width': ( 'library/tables/columns.html#_width',

@@ -24,9 +24,11 @@ from .scales import phrase_of
 from .vectors import stack_vectors
 from .wording import named, quoted
 
-# %% ../../nbs/library/tables/20_coding.ipynb #3564630a
-def numbers_of(name: str, series: pd.Series) -> NDArray[Any] | None:
+# %% ../../nbs/library/tables/20_coding.ipynb #30348201
+def numbers_of(name: str, series: pd.Series | NDArray[Any]) -> NDArray[Any] | None:
     """The values of a column whose type is numeric, with durations in seconds."""
+    if isinstance(series, np.ndarray):
+        return series
     kind = series.dtype.kind
     if kind == "c":
         raise ValueError(f"Column {quoted(name)} holds complex numbers; split it into real and imaginary parts.")
@@ -34,9 +36,7 @@ def numbers_of(name: str, series: pd.Series) -> NDArray[Any] | None:
         return np.asarray(series.dt.total_seconds().to_numpy(dtype=np.float64, na_value=np.nan))
     if kind not in "iuf":
         return None
-    return np.asarray(
-        series.to_numpy() if isinstance(series.dtype, np.dtype) else series.to_numpy(float, na_value=np.nan)
-    )
+    return np.asarray(series.values if isinstance(series.dtype, np.dtype) else series.to_numpy(float, na_value=np.nan))
 
 
 def cells_of(series: pd.Series) -> NDArray[Any]:

@@ -160,7 +160,7 @@ def _doubts(chosen: list[Column]) -> list[str]:
         notes.append(f"Used {named(labels)} as a measurement; use --drop if it holds known groups.")
     return notes
 
-# %% ../../nbs/library/tables/13_columns.ipynb #0ee63cce
+# %% ../../nbs/library/tables/13_columns.ipynb #b323be62
 def _source(frame: pd.DataFrame, chosen: list[Column], coding: Coding) -> Any:
     parts = [
         rule(column.series) if column.values is None or isinstance(rule, Levels) else column.values
@@ -177,6 +177,23 @@ def _source(frame: pd.DataFrame, chosen: list[Column], coding: Coding) -> Any:
     return values
 
 
+_WIDE = 100  # columns
+
+
+def _split(frame: pd.DataFrame) -> list[Any]:
+    """Each column. In a wide table, plain numbers come as arrays: making a Series of each would outlast the search."""
+    if frame.shape[1] < _WIDE or len(frame) > LONG:
+        return [cells for _, cells in frame.items()]
+    places, arrays = defaultdict(list), dict[int, Any]()
+    for at, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, np.dtype) and dtype.kind in "iuf":
+            places[dtype].append(at)
+    for alike in places.values():
+        block = frame if len(alike) == frame.shape[1] else frame.iloc[:, alike]  # a mapped file is not copied
+        arrays.update(zip(alike, block.to_numpy().T, strict=True))
+    return [arrays[at] if at in arrays else frame.iloc[:, at] for at in range(frame.shape[1])]
+
+
 def coded_columns(
     table: Any, columns: Wanted | None = None, drop: Wanted | None = None, categories: bool = False
 ) -> Iterator[tuple[Any, Coding, list[str]]]:
@@ -187,7 +204,7 @@ def coded_columns(
     positions, dropped = pick(names, columns, drop)
     if any(isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes):
         check_size(len(frame), len(positions))
-    series = [cells for _, cells in frame.items()]
+    series = _split(frame)
     first = 0 if positions[0] == 0 else None
     found, converted = examine([names[at] for at in positions], [series[at] for at in positions], first)
     asked = columns is not None

@@ -38,7 +38,7 @@ from .scales import find_scale, scale_points
 from .vectors import vector_length
 from .wording import quoted, row_number
 
-# %% ../../nbs/library/tables/21_contents.ipynb #2dddd293
+# %% ../../nbs/library/tables/21_contents.ipynb #93882e18
 NUMBERS, RATINGS, VECTORS, YES_OR_NO, CATEGORIES = "numbers", "ratings", "vectors", "yes and no", "categories"
 TEXT, DATES, CONSTANT, EMPTY, CODES = "text", "dates", "a single value", "few or no values", "identifiers"
 MAX_CATEGORIES = 100
@@ -49,7 +49,7 @@ class Column:
     """A column of the table, and what is known of it so far."""
 
     name: str
-    series: pd.Series
+    series: pd.Series  # or a bare array, for plain numbers
     cells: NDArray[Any]  # numbers, or objects with None for a missing one; only a sample of a long column of text
     holds: str = NUMBERS
     rule: Rule | None = None
@@ -142,9 +142,11 @@ def _read_ratings(columns: list[Column]) -> None:
         for column in group:
             _read_words(column, points)
 
-# %% ../../nbs/library/tables/21_contents.ipynb #50722fc4
+# %% ../../nbs/library/tables/21_contents.ipynb #b3787a75
 def _is_constant(values: NDArray[Any]) -> bool:
-    # The first rows nearly always settle it, which spares a pass over a memory-mapped file.
+    # A few rows nearly always settle it, which spares a pass over a memory-mapped file.
+    if values[0] < values[-1] or values[0] > values[-1]:
+        return False
     return all(not np.fmin.reduce(part) < np.fmax.reduce(part) for part in (values[:100], values))
 
 
@@ -157,7 +159,7 @@ def _judge_numbers(columns: list[Column], first: Column | None) -> None:
         return max((float(x[np.isfinite(x)].std()) for x in samples if np.isfinite(x).any()), default=0.0)
 
     for column, values in numeric:
-        if np.isnan(values[:20]).any() and np.isnan(values).mean() > 0.9:
+        if values.dtype.kind == "f" and np.isnan(values[:20]).any() and np.isnan(values).mean() > 0.9:
             column.holds = EMPTY
         elif _is_constant(values):
             column.holds = CONSTANT

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# %% ../../nbs/library/tables/12_identifiers.ipynb #8167d93f
+# %% ../../nbs/library/tables/12_identifiers.ipynb #32ea4f50
 _SURE = {"id", "ids", "uid", "uuid", "identifier", "ssn", "isbn", "sku"}
 _ADDRESSES = {"zip", "zipcode", "postcode", "postal", "plz", "phone", "telephone", "mobile"}  # sure if long enough
 _DAYS = {"date", "datetime", "datum", "day", "dob", "born", "birthday", "joined", "hired", "created", "start", "end"}
@@ -25,9 +25,12 @@ _LIKELY |= {"user", "client", "member", "student", "employee", "product", "item"
 _LIKELY |= {"account", "customer", "patient", "subject", "participant", "respondent", "sample", "order", "invoice"}
 
 
+_LETTERS, _HUMP = re.compile(r"[^\W\d_]+"), re.compile(r"(?<=[a-z])(?=[A-Z])")
+
+
 def words_of(name: str) -> list[str]:
     """The words of a name, however they are joined: "CustomerID" gives "customer" and "id"."""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()) or [""]
+    return _LETTERS.findall(_HUMP.sub(" ", name).lower()) or [""]
 
 
 def _is_nameless(name: str) -> bool:
@@ -66,18 +69,22 @@ def _are_spreadsheet_dates(values: NDArray[Any], words: list[str]) -> bool:
     days = values[~np.isnan(values)]
     return bool(len(days) and earliest < days.min() and days.max() < latest)
 
-# %% ../../nbs/library/tables/12_identifiers.ipynb #7cc09d26
+# %% ../../nbs/library/tables/12_identifiers.ipynb #e1fe8e1f
 def suspicion(name: str, values: NDArray[Any], is_first: bool, other_spread: Callable[[], float]) -> str | None:
     """What a numeric column seems to be, if not a measurement. `other_spread` gives the largest of the others'."""
     words = words_of(name)
     if words[-1] == "timestamp" or _are_spreadsheet_dates(values, words):
         return "dates"
-    if (values[:100] != np.rint(values[:100]))[~np.isnan(values[:100])].any():
+    if values.dtype.kind == "f":
+        if any(value % 1 > 0 for value in values[:100].tolist()):  # settles most columns at their first row
+            return None
+        values = values[~np.isnan(values)]
+        if (values != np.rint(values)).any() or not np.isfinite(values).all():
+            return None
+    if len(values := values.astype(np.float64)) < 2:
         return None
-    values = values[~np.isnan(values)].astype(np.float64)
-    if len(values) < 2 or (values != np.rint(values)).any() or not np.isfinite(values).all():
-        return None
-    typical = float(np.median(values[:5000]))
+    ordered = np.sort(values[:5000])
+    typical = float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
     if _named_surely(words, typical):
         return "identifiers"
     if re.fullmatch(r"(?i)cluster(_\d+)?", name):
@@ -87,10 +94,10 @@ def suspicion(name: str, values: NDArray[Any], is_first: bool, other_spread: Cal
     if _are_dates(values, words):
         return "dates"
     hinted = words[-1] in _LIKELY or words[-1].endswith("nummer") or name == "#" or name.startswith("Unnamed: ")
-    steps = np.diff(values)
+    steps = values[1:] - values[:-1]
     if (steps == 1).all() and len(values) >= (3 if hinted else 5 if is_first else 10):
         return "row numbers"
-    distinct = len(np.unique(values[:5000])) / len(values[:5000])
+    distinct = (1 + np.count_nonzero(ordered[1:] > ordered[:-1])) / len(ordered)
     if distinct == 1 and _never_repeats(values):
         return "identifiers"
     if distinct < 0.8 or len(values) < 10:

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from gabriel_kcv import read_table, select_k
 from gabriel_kcv.tables import write
-from gabriel_kcv.tables.matrix import as_matrix
+from gabriel_kcv.tables.matrix import as_matrix, matrices
 
 rng = np.random.default_rng(0)
 N = 60
@@ -173,3 +173,18 @@ def test_row_numbers_are_never_clustered_in_silence():
     assert any(note.startswith("Used 'Respondent', which may hold") for note in as_matrix(frame).notes)
     with pytest.raises(ValueError, match="ask for categories with --columns"):
         as_matrix(frame.assign(Q2=frame["Q1"]))
+
+
+@pytest.mark.parametrize("categories", [False, True])
+def test_a_wide_table_is_judged_like_a_narrow_one(monkeypatch, categories):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"customer_id": 7000 + 13 * np.arange(40), "shop": list("ab") * 20, "same": 1.5})
+    table = table.assign(x=rng.normal(size=40), count=rng.integers(9, size=40), gaps=[np.nan, 2.5, 1, 0] * 10)
+    table = table.assign(single=table["x"].astype("float32") ** 2, nullable=pd.array([1, None, 4, 2] * 10, "Int64"))
+    table = table.assign(yes=table["x"] > 0, wait=pd.to_timedelta(rng.random(40), "h"))
+    narrow = list(matrices(table, categories=categories))
+    monkeypatch.setattr("gabriel_kcv.tables.columns._WIDE", 1)
+    assert narrow[0].columns == ["x", "count", "gaps", "single", "nullable", "wait"]
+    for wide, expected in zip(matrices(table, categories=categories), narrow, strict=True):
+        assert (wide.columns, wide.notes) == (expected.columns, expected.notes)
+        np.testing.assert_array_equal(wide.values, expected.values)
