@@ -51,7 +51,8 @@ def test_the_range_widens_by_itself_and_otherwise_only_clips(rng):
     free, ample, narrow = (select_k(X, k_max=k_max) for k_max in (None, 90, 10))
     assert free.k == ample.k == 36 < free.ks[-1] and adjusted_rand_score(truth, free.labels) > 0.98
     assert (free.labels == ample.labels).all() and (free.scores == ample.scores[: len(free.ks)]).all()
-    assert narrow.k == 10 and noted(narrow, "points to k = 36") and noted(narrow, "raise k_max")
+    assert 1 < narrow.k <= 10 and not narrow.support.any()
+    assert noted(narrow, "points to k = 36") and noted(narrow, "raise k_max")
     assert_coherent(narrow, X)
 
 
@@ -97,9 +98,20 @@ def test_points_without_noise_are_groups(rng, k):
     assert result.k == k and same_groups(result.labels, truth)
 
 
-def test_support_shows_both_answers_for_iris_and_one_for_clear_groups(rng):
-    assert select_k(load_iris().data, random_state=rng).support[1:3].min() > 0.05
-    assert select_k(apart([100] * 4, 5, 10, rng)[0]).support[3] > 0.8
+def test_iris_gets_both_answers_and_clear_groups_get_full_support(rng):
+    iris = select_k(load_iris().data, random_state=rng)
+    assert {iris.k, iris.alternatives[0]} == {2, 3}
+    assert adjusted_rand_score(load_iris().target, select_k(load_iris().data, k=3).labels) > 0.7
+    assert select_k(apart([100] * 4, 5, 10, rng)[0]).support[3] >= 0.9
+
+
+@pytest.mark.parametrize("shape", [(15, 3), (20, 2), (30, 4), (50, 4)])
+def test_a_small_cloud_seldom_passes_for_groups(shape):
+    assert np.mean([select_k(np.random.default_rng(seed).normal(size=shape)).k > 1 for seed in range(40)]) <= 0.15
+
+
+def test_too_low_a_k_max_does_not_turn_groups_into_one(rng):
+    assert select_k(apart([80] * 3, 4, 8, rng)[0], k_max=2).k == 2
 
 
 def test_a_rare_group_among_many_is_not_set_aside(rng):
@@ -122,4 +134,4 @@ def test_a_code_for_no_answer_is_pointed_out(rng):
 
 def test_a_forced_k_claims_no_confidence(rng):
     result = select_k(apart([100] * 3, 4, 8, rng)[0], k_min=5, k_max=5)
-    assert noted(result, "points to k = 3") and not noted(result, "raise k_max") and "Chosen in" not in str(result)
+    assert noted(result, "points to k = 3") and not noted(result, "raise k_max") and not result.support.any()

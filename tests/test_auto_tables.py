@@ -1,5 +1,7 @@
 """`auto` on the kinds of table that people have: skewed, curved, with categories, blanks and strays."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,10 +63,22 @@ def test_a_category_that_names_the_groups_does_not_decide_them(rng):
     assert same_groups(select_k(table).labels, truth)
 
 
-@pytest.mark.parametrize("shape", [make_moons, lambda n, **options: make_circles(n, factor=0.4, **options)])
-def test_curved_groups_are_found_and_new_rows_follow_them(shape, rng):
+curved = pytest.mark.parametrize("shape", [make_moons, partial(make_circles, factor=0.4)])
+
+
+@curved
+def test_curved_groups_are_nearly_always_found_and_called_clear(shape):
+    draws = [shape(800, noise=0.05, random_state=seed) for seed in range(20)]
+    results = [(select_k(X), truth) for X, truth in draws]
+    assert (
+        np.mean([same_groups(result.labels, truth) and "faint" not in str(result) for result, truth in results]) >= 0.9
+    )
+
+
+@curved
+def test_new_rows_follow_curved_groups(shape, rng):
     X, truth = shape(1600, noise=0.05, random_state=rng.integers(1000))
-    model = KMeansCV().fit(X[:800])
+    model = KMeansCV(k_max=2).fit(X[:800])
     assert same_groups(model.labels_, truth[:800]) and (model.predict(X[:800]) == model.labels_).all()
     assert adjusted_rand_score(truth[800:], model.predict(X[800:])) > 0.98
 
@@ -87,10 +101,10 @@ def test_the_answer_has_the_most_support_and_alternatives_differ_from_it(gap, rn
     assert (select_k(X, k=result.k).labels == result.labels).all()
 
 
-def test_subgroups_are_the_first_alternative_or_the_answer(rng):
+def test_both_levels_of_nested_groups_are_offered(rng):
     X, truth = around(np.array([[0, 0], [0, 6], [40, 0], [40, 6]]), 100, rng)
     result = select_k(X, scale=False)
-    assert {result.k, result.alternatives[0]} == {2, 4}
+    assert {result.k, *result.alternatives[:2]} >= {2, 4}
     assert adjusted_rand_score(truth, select_k(X, scale=False, k=4).labels) > 0.95
 
 

@@ -11,7 +11,7 @@ from promises import assert_coherent, planted, same_groups
 from gabriel_kcv import cli, select_k
 from gabriel_kcv.tables import blocks
 
-SAMPLED = "k was chosen on a sample of 20,000 rows, and then all {:,} were labelled."
+SAMPLED = "k was chosen on a sample of 10,000 rows, and then all {:,} were labelled."
 
 
 @pytest.fixture
@@ -87,7 +87,6 @@ def test_the_command_never_holds_a_long_file(name, tmp_path, monkeypatch, capsys
     X, path = planted(sizes=(500_000, 300_000, 200_000))[0], tmp_path / name
     np.save(path, X) if name.endswith("npy") else pd.DataFrame(X).to_parquet(path, use_dictionary=False)
     monkeypatch.setattr(blocks, "_BLOCK_CELLS", 1 << 16)
-    monkeypatch.setattr(cli, "_REPORT_ROWS", 5000)
     command = ["select", str(path), "--json", "--jobs", "2", "--report", str(tmp_path / "report.html")]
     assert cli.run(command) == 0  # imports and compiles
     tracemalloc.start()
@@ -99,4 +98,4 @@ def test_the_command_never_holds_a_long_file(name, tmp_path, monkeypatch, capsys
     record = json.JSONDecoder().raw_decode(capsys.readouterr().out)[0]
     assert record["sizes"] == [500_000, 300_000, 200_000] and SAMPLED.format(len(X)) in record["notes"]
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "<td>500000</td>" in report and "of the 1,000,000 rows" in report and "rest on a sample of 5,0" in report
+    assert "500,000" in report and "1,000,000 rows" in report and "come from a sample of 20,0" in report

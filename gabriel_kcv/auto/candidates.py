@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NOTHING', 'CLEAR', 'Border', 'BorderTest', 'Candidate', 'weakest_pairs', 'Proposals', 'propose']
 
-# %% ../../nbs/library/auto/07_candidates.ipynb #bbb82a94
+# %% ../../nbs/library/auto/07_candidates.ipynb #4e58bd09
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -21,10 +21,10 @@ from .rows import smallest_group
 from ..engine.kmeans import fit_path
 from ..engine.means import cluster_means
 from ..engine.parallel import draw_seed
-from ..engine.tiles import Labels
+from ..engine.tiles import Labels, Singles
 from ..results import Floats, Ints
 
-# %% ../../nbs/library/auto/07_candidates.ipynb #ba3bf2a9
+# %% ../../nbs/library/auto/07_candidates.ipynb #84e12e35
 _ENOUGH = 40.0  # nats: where counting gives this much, no mixture is fitted
 _ROWS_IN_A_TEST = 1000  # of the smaller group
 _BLURS = 4
@@ -38,7 +38,7 @@ class Border:
     valleys: list[Valley | None]
     allowance: float
 
-    def evidence(self, counts: Floats) -> Floats:
+    def evidence(self, counts: Singles) -> Floats:
         """The evidence in each resample, in nats."""
         found = [valley.evidence(counts) for valley in self.valleys if valley]
         nats = sum(found, np.zeros(counts.shape[1])) / len(self.valleys)
@@ -92,7 +92,7 @@ class BorderTest:
             [find_valley(rows, places, size_a, size_b, enough) for places in lines], self.dimensions * _ALLOWANCE
         )
 
-# %% ../../nbs/library/auto/07_candidates.ipynb #0fbad132
+# %% ../../nbs/library/auto/07_candidates.ipynb #0cae8530
 NOTHING = 1.0  # nats
 
 
@@ -104,6 +104,7 @@ class Candidate:
     k: int
     borders: list[Border]
     evidence: float
+    unlinked: bool  # are the groups large, with next to no links between them? A ring shows no valley on a line
 
 
 def weakest_pairs(Z: Floats, labels: Labels, between: Floats) -> Iterator[tuple[int, int]]:
@@ -119,8 +120,9 @@ def weakest_pairs(Z: Floats, labels: Labels, between: Floats) -> Iterator[tuple[
         closeness[a, b] = closeness[b, a] = -np.inf
         yield a, b
 
-# %% ../../nbs/library/auto/07_candidates.ipynb #6d26a054
+# %% ../../nbs/library/auto/07_candidates.ipynb #c07e2fc2
 CLEAR = 10.0  # nats
+_LARGE_GROUP, _NO_LEAK = 25, 0.001  # rows, and the share of its links that leave it
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,14 +152,17 @@ class _Examiner:
         ):
             return
         borders, least = [], np.inf
-        for a, b in weakest_pairs(self.Z, labels, links_between(self.graph, labels) if between is None else between):
+        between = links_between(self.graph, labels) if between is None else between
+        for a, b in weakest_pairs(self.Z, labels, between):
             if (pair := frozenset((keys[a], keys[b]))) not in self.tested:
                 border = self.test(np.flatnonzero(labels == a), np.flatnonzero(labels == b))
-                self.tested[pair] = border, float(border.evidence(np.ones((len(labels), 1)))[0])
+                self.tested[pair] = border, float(border.evidence(np.ones((len(labels), 1), np.float32))[0])
             borders.append(self.tested[pair][0])
             if (least := min(least, self.tested[pair][1])) < NOTHING:
                 break
-        self.candidates[frozenset(keys)] = Candidate(labels, len(sizes), borders, least)
+        leaks = 1 - between.diagonal() / between.sum(axis=1)
+        unlinked = bool(sizes.min() >= _LARGE_GROUP and leaks.max() < _NO_LEAK)
+        self.candidates[frozenset(keys)] = Candidate(labels, len(sizes), borders, least, unlinked)
 
 
 def propose(space: Coordinates, rng: np.random.Generator, recipe: Recipe) -> Proposals:

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['Thresholds', 'consensus', 'draw_counts', 'Choice', 'choose']
 
-# %% ../../nbs/library/auto/11_choice.ipynb #3c143d39
+# %% ../../nbs/library/auto/11_choice.ipynb #3fc383cb
 from dataclasses import dataclass, field
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,13 @@ from .merit import NEAR_COPY, NOISE, Measures, agreements, weigh, weights_for
 from .recipe import Recipe
 from .reference import MOST_COMPARED, usual_conductances
 from ..engine.parallel import run_tasks
+from ..engine.tiles import Singles
 from ..results import MOST_ALTERNATIVES, Floats, Ints
 
-# %% ../../nbs/library/auto/11_choice.ipynb #9a531852
+# %% ../../nbs/library/auto/11_choice.ipynb #3f338ce4
 _CLEAR_WHITENED = 12.0  # nats
 _CERTAIN = 3 * CLEAR  # no resample loses a valley like this, so the clouds need not be drawn
-_FAR_UNDER = 1.5
+_FAR_UNDER, _ENOUGH_ROWS = 1.5, 40
 
 
 class Thresholds(NamedTuple):
@@ -47,7 +49,8 @@ def _thresholds(found: list[Proposals], rng: np.random.Generator, recipe: Recipe
         if recipe.reference and in_doubt and not space.whitened:
             by_k = usual_conductances(space, rng)
             usual = np.array([by_k[c.k] if c.k <= MOST_COMPARED else 0 for c in each.candidates])
-        far_under = np.zeros_like(usual) if skewed and not space.scaled else usual**_FAR_UNDER
+        is_fair = (space.scaled or not skewed) and len(space.Z) >= _ENOUGH_ROWS
+        far_under = usual**_FAR_UNDER if is_fair else np.zeros_like(usual)
         thresholds.append(Thresholds(_CLEAR_WHITENED if space.whitened else CLEAR, usual, far_under))
     return thresholds
 
@@ -57,32 +60,36 @@ def consensus(merits: Floats, agreement: Floats) -> Floats:
     weights = np.exp(merits - merits.max(axis=0))
     return np.asarray(agreement @ weights / weights.sum(axis=0))
 
-# %% ../../nbs/library/auto/11_choice.ipynb #5a1900a6
+# %% ../../nbs/library/auto/11_choice.ipynb #99457a59
 _BLOCK = 100  # resamples that are held in memory at once
 
 
-def draw_counts(rows: int, resamples: int, rng: np.random.Generator) -> Floats:
+def draw_counts(rows: int, resamples: int, rng: np.random.Generator) -> Singles:
     """How much each row counts in each resample (rows × resamples)."""
     drawn = round(rows * np.interp(np.log(rows), np.log([100, 3000]), [0.8, 0.6]))
-    counts = np.where(np.arange(rows) < drawn, rows / drawn, 0.0)
-    return np.ascontiguousarray(rng.permuted(np.tile(counts, (resamples, 1)), axis=1).T)
+    is_drawn = np.zeros((rows, resamples), bool)
+    is_drawn[:drawn] = True
+    return np.asarray(rng.permuted(is_drawn, axis=0, out=is_drawn) * np.float32(rows / drawn))
 
 
-def _weigh(place: int, found: list[Proposals], agreement: Floats, counts: Floats) -> Measures:
+def _weigh(place: int, found: list[Proposals], agreement: Floats, counts: Singles) -> Measures:
     start = sum(len(each.candidates) for each in found[:place])
     own = slice(start, start + len(found[place].candidates))
     return weigh(found[place], agreement[own, own], counts)
 
 
 def _judge(
-    found: list[Proposals], thresholds: list[Thresholds], agreement: Floats, counts: Floats
+    found: list[Proposals], thresholds: list[Thresholds], agreement: Floats, counts: Singles
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """The terms of each candidate's merit in each resample, and whether each resample shows groups."""
     measures = run_tasks(_weigh, range(len(found)), found, agreement, counts)
     grouped = [threshold.passed(each) for threshold, each in zip(thresholds, measures, strict=True)]
     return np.concatenate([each.terms for each in measures], axis=1), np.any(grouped, axis=0)
 
-# %% ../../nbs/library/auto/11_choice.ipynb #7be100aa
+# %% ../../nbs/library/auto/11_choice.ipynb #19a9432e
+_CLEAR_BONUS, _DISTANCE_CHARGE = 10.0, 3.0  # in merit
+
+
 @dataclass(frozen=True, eq=False)
 class Choice:
     """The candidates, and how they fared."""
@@ -93,7 +100,7 @@ class Choice:
     agreement: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # candidates × candidates
     terms: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # of each candidate's merit, as means
     merits: dict[int, float] = field(default_factory=dict)  # for each k, the best mean over the resamples; best first
-    best: dict[int, int] = field(default_factory=dict)  # for each k, the place of the candidate that stands for it
+    best: dict[int, int] = field(default_factory=dict)  # for each k, the place of the candidate with that merit
 
     def answer(self, ks: Ints) -> int:
         """The one among `ks` with the most votes, and then with the most merit."""
@@ -101,25 +108,29 @@ class Choice:
         return int(max(ks.tolist(), key=lambda k: (votes[k], self.merits.get(k, -np.inf))))
 
     def alternatives(self, k: int, ks: Ints) -> tuple[int, ...]:
-        """The best other values among `ks`, without those whose partition is nearly one already listed."""
+        """The best other values among `ks`, without those whose partition is nearly one already listed.
+
+        Clear groups go ahead of cuts through groups, and values near k ahead of far ones.
+        """
+
+        def promise(other: int) -> float:
+            return (
+                self.merits[other] + _CLEAR_BONUS * (not self.is_faint(other)) - _DISTANCE_CHARGE * abs(log(other / k))
+            )
+
         listed = [k] if k in self.best else []
-        for other in self.merits:
+        for other in sorted(self.merits, key=promise, reverse=True):
             alike = self.agreement[self.best[other], [self.best[shown] for shown in listed]]
             if ks[0] <= other <= ks[-1] and (alike < NEAR_COPY).all():
                 listed.append(other)
         return tuple(other for other in listed if other != k)[:MOST_ALTERNATIVES]
 
     def is_faint(self, k: int) -> bool:
-        """Whether two of the best k groups have no clear valley between them."""
-        return k in self.best and self.candidates[self.best[k]].evidence < CLEAR
-
-
-def _first_of_each_k(ks: Ints, scores: Floats) -> dict[int, int]:
-    """The place of the highest score at each k; highest first."""
-    places: dict[int, int] = {}
-    for place in np.argsort(-scores, kind="stable").tolist():
-        places.setdefault(int(ks[place]), place)
-    return places
+        """Whether two of the best k groups are linked, and have no clear valley between them."""
+        if k not in self.best:
+            return False
+        candidate = self.candidates[self.best[k]]
+        return candidate.evidence < CLEAR and not candidate.unlinked
 
 
 def choose(found: list[Proposals], resamples: int, rng: np.random.Generator, recipe: Recipe) -> Choice:
@@ -139,12 +150,15 @@ def choose(found: list[Proposals], resamples: int, rng: np.random.Generator, rec
     standing = consensus(merits, agreement) if recipe.consensus else merits
 
     means = merits.mean(axis=1)
+    best: dict[int, int] = {}
+    for place in np.argsort(-means, kind="stable").tolist():
+        best.setdefault(candidates[place].k, place)
     return Choice(
         votes=np.where(np.concatenate(grouped), ks[standing.argmax(axis=0)], 1),
         candidates=candidates,
         spaces=[each.space for each in found for _ in each.candidates],
         agreement=agreement,
         terms=terms.mean(axis=2).T,
-        merits={k: float(means[place]) for k, place in _first_of_each_k(ks, means).items()},
-        best=_first_of_each_k(ks, standing.mean(axis=1)),
+        merits={k: float(means[place]) for k, place in best.items()},
+        best=best,
     )

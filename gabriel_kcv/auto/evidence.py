@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Valley', 'find_valley']
 
-# %% ../../nbs/library/auto/06_evidence.ipynb #6d78bb1c
+# %% ../../nbs/library/auto/06_evidence.ipynb #0dcd41c1
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.compiling import inline, kernel
+from ..engine.tiles import Singles
 from ..results import Floats, Ints
 
 # %% ../../nbs/library/auto/06_evidence.ipynb #77ed11d7
@@ -159,7 +160,7 @@ def _gains(a: Floats, b: Floats, values: Floats) -> Floats:
     _mixture_gains(values[first:last], values[min(middle, len(values) - 1)] - 1e-12, gains[first:last])
     return gains
 
-# %% ../../nbs/library/auto/06_evidence.ipynb #08af4adc
+# %% ../../nbs/library/auto/06_evidence.ipynb #0a74a771
 class Valley(NamedTuple):
     """The thinnest stretch between two groups on a line."""
 
@@ -168,7 +169,7 @@ class Valley(NamedTuple):
     window: Floats
     gains: Floats  # of each row, under the mixture
 
-    def evidence(self, counts: Floats) -> Floats:
+    def evidence(self, counts: Singles) -> Floats:
         """The evidence in each resample. `counts` (rows × resamples) says how much each row counts."""
         sums = np.zeros((4, counts.shape[1]))
         _add_up(self, counts, sums)
@@ -176,7 +177,7 @@ class Valley(NamedTuple):
 
 
 @kernel
-def _add_up(valley: Valley, counts: Floats, sums: Floats) -> None:
+def _add_up(valley: Valley, counts: Singles, sums: Floats) -> None:
     for zone in range(3):
         for at in range(valley.ranks[2 * zone], valley.ranks[2 * zone + 1]):
             row = valley.rows[at]

@@ -102,8 +102,8 @@ def _graph(found: Ints) -> Graph:
     ends, weights = ends[: starts[-1]], weights[: starts[-1]]
     return Graph(starts, ends, weights, np.add.reduceat(weights, starts[:-1]))
 
-# %% ../../nbs/library/auto/03_graph.ipynb #f91dce49
-_NEIGHBOURS, _NEIGHBOURS_IN_FEW_DIMENSIONS = 20, 12
+# %% ../../nbs/library/auto/03_graph.ipynb #f77eea09
+_NEIGHBOURS = 20
 _LEAST_DISCOUNT = 1e-3
 _JITTERED_ROWS, _MOST_JITTERS = 4000, 8
 
@@ -119,14 +119,13 @@ def _long_links_discounted(graph: Graph, Z: Floats) -> Graph:
 
 def neighbour_graph(Z: Floats, moves: Floats, rng: np.random.Generator) -> Graph:
     """The shared-neighbour graph of the rows of `Z`. Each row of `moves` is one step of a stepped column."""
-    few_dimensions = Z.shape[1] <= 3
-    m = min(_NEIGHBOURS_IN_FEW_DIMENSIONS if few_dimensions else _NEIGHBOURS, max(4, int(len(Z) ** 0.5)), len(Z) - 1)
+    m = min(_NEIGHBOURS, max(4, int(len(Z) ** 0.5)), len(Z) - 1)
     found = neighbours(Z, m)
     if len(moves):
         reach = np.median(np.linalg.norm(Z[found[:, -1]] - Z, axis=1))
         moves = moves[np.linalg.norm(moves, axis=1) > reach / 2]
     if not len(moves):
-        return _long_links_discounted(_graph(found[None]), Z) if few_dimensions else _graph(found[None])
+        return _long_links_discounted(_graph(found[None]), Z) if Z.shape[1] <= 3 else _graph(found[None])
     jitters = np.clip(_JITTERED_ROWS // len(Z), 1, _MOST_JITTERS)
     return _graph(
         np.array([neighbours(Z + rng.uniform(-0.5, 0.5, (len(Z), len(moves))) @ moves, m) for _ in range(jitters)])
@@ -152,13 +151,13 @@ def links_between(graph: Graph, labels: Labels) -> Floats:
     _add_links(graph, labels, between)
     return between
 
-# %% ../../nbs/library/auto/03_graph.ipynb #653f73a2
+# %% ../../nbs/library/auto/03_graph.ipynb #13a6c966
 _SPARE_ROWS = 0.5
 
 
 @kernel
 def _weigh_links(
-    graph: Graph, labels: Labels, counts: Floats, linked: Floats, between: Floats, volumes: Floats
+    graph: Graph, labels: Labels, counts: Singles, linked: Floats, between: Floats, volumes: Floats
 ) -> None:
     """Fill the upper triangle of `between` (k × k × resamples), and `volumes`."""
     for i in range(len(labels)):
@@ -199,7 +198,7 @@ def _summarise(between: Floats, volumes: Floats, rows: int, cuts: Floats, out: F
         out[2, r] = out[2, r] * total[r] + 4 * _SPARE_ROWS / rows
 
 
-def measure(graph: Graph, labels: Labels, counts: Floats) -> Floats:
+def measure(graph: Graph, labels: Labels, counts: Singles) -> Floats:
     """Modularity, conductance and affinity (3 × resamples). `counts` (rows × resamples) holds the rows' weights."""
     k, resamples = int(labels.max()) + 1, counts.shape[1]
     between, volumes, out = np.zeros((k, k, resamples)), np.full((k, resamples), 1e-9), np.zeros((4, resamples))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NEAR_COPY', 'NOISE', 'agreements', 'Weights', 'Measures', 'weigh', 'weights_for']
 
-# %% ../../nbs/library/auto/09_merit.ipynb #b411cd4f
+# %% ../../nbs/library/auto/09_merit.ipynb #fe1e8bc0
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from .candidates import Proposals
 from .graph import measure
 from .recipe import Recipe
 from ..engine.compiling import kernel
-from ..engine.tiles import Labels
+from ..engine.tiles import Labels, Singles
 from ..results import Floats, Ints
 
 # %% ../../nbs/library/auto/09_merit.ipynb #e74e1935
@@ -48,7 +48,7 @@ def agreements(partitions: list[Labels]) -> Floats:
     chance = np.outer(own, own) / pairs
     return np.asarray((together - chance) / (np.add.outer(own, own) / 2 - chance + 1e-9))
 
-# %% ../../nbs/library/auto/09_merit.ipynb #851ccda0
+# %% ../../nbs/library/auto/09_merit.ipynb #fe2959e5
 class Weights(NamedTuple):
     """What each term of the merit counts."""
 
@@ -89,7 +89,7 @@ def _gap(faults: Floats, rivals: NDArray[np.bool_], unrivalled: float = 0.0) -> 
     return np.asarray(np.log(np.maximum(least / faults, 1)))
 
 
-def weigh(proposals: Proposals, agreement: Floats, counts: Floats) -> Measures:
+def weigh(proposals: Proposals, agreement: Floats, counts: Singles) -> Measures:
     """The candidates of one set of coordinates. `counts` (rows × resamples) says how much each row counts."""
     candidates, ks = proposals.candidates, np.array([candidate.k for candidate in proposals.candidates])
     modularity, conductance, affinity = np.stack([measure(proposals.graph, c.labels, counts) for c in candidates], 1)

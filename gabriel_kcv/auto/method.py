@@ -55,15 +55,19 @@ def _partition_at(k: int, X: Floats, searched: Floats, choice: Choice, seed: int
         labels = best_fit(space.Z, k, seed).labels.astype(np.int32)
     return _partition(X, k, labeller(searched, space, labels), space)
 
-# %% ../../nbs/library/auto/13_method.ipynb #2d118e55
+# %% ../../nbs/library/auto/13_method.ipynb #76d137db
 _FEW_ROWS = 60
 
 
 def _verdict(choice: Choice, ks: Ints, sample: Sample) -> Verdict:
-    k, favoured = choice.answer(ks), choice.answer(np.arange(1, choice.votes.max() + 1))
+    favoured = choice.answer(np.arange(1, choice.votes.max() + 1))
+    k = choice.answer(ks[ks > 1] if favoured > 1 and ks[-1] > 1 else ks)  # too many groups are not one
     best, notes = choice.best, list(sample.notes)
     if favoured > ks[-1] or 1 < favoured < ks[0]:
-        notes.append(f"The evidence points to k = {favoured}, outside the range from k_min to k_max.")
+        remedy = "raise k_max" if favoured > ks[-1] else "lower k_min"
+        notes.append(
+            f"The evidence points to k = {favoured}, outside the range from k_min to k_max; {remedy} to get it."
+        )
     elif favoured < ks[0]:
         notes.append("The evidence points to k = 1, below k_min: these clusters are cuts through one group.")
     elif favoured == 1 and 1 < len(sample.X) < _FEW_ROWS:

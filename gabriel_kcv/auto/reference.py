@@ -15,13 +15,13 @@ from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed
 from ..results import Floats
 
-# %% ../../nbs/library/auto/10_reference.ipynb #579e282a
+# %% ../../nbs/library/auto/10_reference.ipynb #1f0d0a1e
 MOST_COMPARED = 8  # groups
 _REFERENCE_ROWS, _MOST_CLOUDS = 1500, 8
 
 
 def _least_conductances(Z: Floats, moves: Floats, rng: np.random.Generator) -> Floats:
-    graph, once = neighbour_graph(Z, moves, rng), np.ones((len(Z), 1))
+    graph, once = neighbour_graph(Z, moves, rng), np.ones((len(Z), 1), np.float32)
     path = fit_path(Z, cell_count(len(Z), MOST_COMPARED), draw_seed(rng)).labels
     least = np.ones(MOST_COMPARED + 1)
     for labels in [*path[1:], *(labels for labels, _ in communities(graph, Z))]:

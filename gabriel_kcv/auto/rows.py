@@ -95,23 +95,29 @@ def without_copies(X: Floats) -> tuple[Ints, bool]:
         return np.arange(len(X)), False
     return np.sort(np.repeat(first, np.ceil(counts / np.median(counts)).astype(int))), False
 
-# %% ../../nbs/library/auto/01_rows.ipynb #9aa76d8a
-_DONORS = 1000
+# %% ../../nbs/library/auto/01_rows.ipynb #78ef84dd
+_DONORS, _NEAREST = 1000, 5
 
 
-def filled(X: Floats) -> Floats:
-    """`X`, in random order, with each missing cell copied from the nearest row that has it."""
+def filled(X: Floats, rng: np.random.Generator) -> Floats:
+    """`X`, in random order, with each missing cell copied from one of the nearest rows that have it."""
     from sklearn.impute import KNNImputer
+
+    def one_at_random(distances: Floats) -> Floats:
+        return np.eye(distances.shape[1])[rng.integers(distances.shape[1], size=len(distances))]
 
     low, middle, high = np.nanquantile(X, [0.05, 0.5, 0.95], axis=0)
     unit = np.where(high > low, high - low, np.nanmax(X, axis=0) - np.nanmin(X, axis=0))
     unit[unit == 0] = 1
     scaled = (X - middle) / unit
-    imputer = KNNImputer(n_neighbors=1, keep_empty_features=True).fit(scaled[:_DONORS])
+    imputer = KNNImputer(
+        n_neighbors=min(_NEAREST, smallest_group(len(X))), weights=one_at_random, keep_empty_features=True
+    )
+    imputer.fit(scaled[:_DONORS])
     guesses = np.vstack([imputer.transform(scaled[start : start + _DONORS]) for start in range(0, len(X), _DONORS)])
     return np.where(np.isnan(X), guesses * unit + middle, X)
 
-# %% ../../nbs/library/auto/01_rows.ipynb #0b88fba7
+# %% ../../nbs/library/auto/01_rows.ipynb #b195af17
 MOST_ROWS = 10_000
 
 
@@ -132,7 +138,7 @@ def sample_of(X: Floats, rng: np.random.Generator) -> Sample:
     rows, notes = rng.permutation(len(X))[:MOST_ROWS], []
     X, noiseless = X[rows], False
     if gaps := np.count_nonzero(np.isnan(X)):
-        X = filled(X)
+        X = filled(X, rng)
         notes.append(f"Missing cells ({gaps:,}) were filled from similar rows, for the search only.")
     spreads, steps = profile(X)
     if len(np.unique(X[:, 0])) < 0.75 * len(X):  # or else few rows have a copy
