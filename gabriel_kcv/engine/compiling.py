@@ -88,15 +88,12 @@ class _ForgivingCache(FunctionCache):
         with suppress(OSError):
             self.flush()  # type: ignore[no-untyped-call]
 
-# %% ../../nbs/library/engine/01_compiling.ipynb #eb7d1160
+# %% ../../nbs/library/engine/01_compiling.ipynb #8c5f92ef
 def _defined(module: Any) -> list[Any]:
     return [function for function in module.functions if not function.is_declaration]
 
 
 class _KernelCode(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        """The passes over the whole module include these."""
-
     def _optimize_final_module(self) -> None:
         for function in _defined(self._final_module):
             if function.linkage.name == "linkonce_odr":  # a routine

@@ -6,9 +6,10 @@
 __all__ = ['Singles', 'Labels', 'BLOCK', 'aligned', 'aligned_zeros', 'pack', 'quarters', 'row_space', 'offset', 'tile_distances',
            'all_distances']
 
-# %% ../../nbs/library/engine/03_tiles.ipynb #05bde2fe
+# %% ../../nbs/library/engine/03_tiles.ipynb #84b0d295
 import math
 from ctypes import addressof, c_char
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any, TypeAlias
 
@@ -25,7 +26,7 @@ Singles: TypeAlias = NDArray[np.float32]
 Labels: TypeAlias = NDArray[np.int32]
 BLOCK = 4  # centres that share one pass over a tile
 
-# %% ../../nbs/library/engine/03_tiles.ipynb #447947d2
+# %% ../../nbs/library/engine/03_tiles.ipynb #3b3b6f9a
 def _typical_row(X: Floats) -> Floats:
     sample = np.sort(X[:: max(1, len(X) // 31)], axis=0)  # missing cells sort last
     if not np.isnan(sample[-1]).any():
@@ -66,12 +67,21 @@ def aligned(shape: tuple[int, ...], dtype: type[np.floating[Any]]) -> NDArray[An
     return np.ndarray(shape, dtype, buffer, _first_line(buffer))
 
 
-def aligned_zeros(*layouts: tuple[tuple[int, ...], type[np.number[Any]]]) -> list[NDArray[Any]]:
+_Layout: TypeAlias = tuple[tuple[int, ...], type[np.number[Any]]]
+
+
+@lru_cache  # every fold asks for nearly the same
+def _starts(layouts: tuple[_Layout, ...]) -> list[int]:
+    sizes = (-(-math.prod(shape) * np.dtype(dtype).itemsize // _LINE) * _LINE for shape, dtype in layouts)
+    return list(accumulate(sizes, initial=0))
+
+
+def aligned_zeros(*layouts: _Layout) -> list[NDArray[Any]]:
     """An aligned array of zeros for each shape and type, all in one allocation."""
-    sizes = [-(-math.prod(shape) * np.dtype(dtype).itemsize // _LINE) * _LINE for shape, dtype in layouts]
-    buffer = np.zeros(sum(sizes) + _LINE, np.uint8)
-    starts = accumulate(sizes, initial=_first_line(buffer))
-    return [np.ndarray(shape, dtype, buffer, start) for (shape, dtype), start in zip(layouts, starts, strict=False)]
+    *starts, size = _starts(layouts)
+    buffer = np.zeros(size + _LINE, np.uint8)
+    first = _first_line(buffer)
+    return [np.ndarray(shape, dtype, buffer, first + at) for (shape, dtype), at in zip(layouts, starts, strict=True)]
 
 
 def pack(X: Floats) -> Singles:

@@ -6,9 +6,10 @@
 __all__ = ['MAX_CELLS', 'MAX_COLUMNS', 'default_names', 'check_size', 'check_finite', 'check_shape', 'is_distances',
            'array_source', 'is_float_array', 'as_floats', 'check_width', 'ArrayCoding', 'is_table']
 
-# %% ../../nbs/library/tables/00_arrays.ipynb #94b42ff4
+# %% ../../nbs/library/tables/00_arrays.ipynb #6c864fbb
 import sys
 from dataclasses import dataclass
+from functools import lru_cache
 from os import PathLike
 from typing import Any
 
@@ -17,10 +18,15 @@ from numpy.typing import NDArray
 
 from .blocks import LONG, blocks, is_dask_array
 
-# %% ../../nbs/library/tables/00_arrays.ipynb #71aeffa3
+# %% ../../nbs/library/tables/00_arrays.ipynb #9989bc1d
+@lru_cache(maxsize=1)  # a call asks several times, and a wide array has thousands
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(f"column_{position}" for position in range(1, count + 1))
+
+
 def default_names(count: int) -> list[str]:
     """Names for columns that have none."""
-    return [f"column_{position}" for position in range(1, count + 1)]
+    return list(_numbered(count))
 
 # %% ../../nbs/library/tables/00_arrays.ipynb #3dc75165
 MAX_CELLS = 500_000_000
