@@ -26,7 +26,7 @@ Singles: TypeAlias = NDArray[np.float32]
 Labels: TypeAlias = NDArray[np.int32]
 BLOCK = 4  # centres that share one pass over a tile
 
-# %% ../../nbs/library/engine/03_tiles.ipynb #3b3b6f9a
+# %% ../../nbs/library/engine/03_tiles.ipynb #2f18a134
 def _typical_row(X: Floats) -> Floats:
     sample = np.sort(X[:: max(1, len(X) // 31)], axis=0)  # missing cells sort last
     if not np.isnan(sample[-1]).any():
@@ -67,7 +67,7 @@ def aligned(shape: tuple[int, ...], dtype: type[np.floating[Any]]) -> NDArray[An
     return np.ndarray(shape, dtype, buffer, _first_line(buffer))
 
 
-_Layout: TypeAlias = tuple[tuple[int, ...], type[np.number[Any]]]
+_Layout: TypeAlias = tuple[tuple[int, ...], Any]  # a shape and a type
 
 
 @lru_cache  # every fold asks for nearly the same
