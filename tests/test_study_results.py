@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 
 from gabriel_kcv import select_k
-from gabriel_kcv.studies import ablation, accuracy, benchmarks, load_dataset, run_study, simulations, spectral
+from gabriel_kcv.studies import ablation, accuracy, benchmarks, field, load_dataset, run_study, simulations, spectral
 from gabriel_kcv.studies.published import RIGHT_IN_100, TABLE_1, YEAST_CONFUSION
 from gabriel_kcv.studies.simulations import FEWER_REPLICATES, SIMULATIONS
 from gabriel_kcv.studies.trials import Trial, answer, stored_answers
 
-RESULTS = Path(__file__).parents[1] / "nbs" / "library" / "studies" / "results"
+ROOT = Path(__file__).parents[1]
+RESULTS = ROOT / "nbs" / "library" / "studies" / "results"
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +118,7 @@ def test_the_accuracy_table_is_that_of_the_stored_answers_and_comes_out_again():
 
 
 def test_the_accuracy_page_shows_the_stored_scores():
-    page = (RESULTS.parents[2] / "docs" / "accuracy.md").read_text(encoding="utf-8").replace("**", "")
+    page = (ROOT / "docs" / "accuracy.md").read_text(encoding="utf-8").replace("**", "")
     for method, percents in accuracy.overview(pd.read_csv(RESULTS / "accuracy.csv")).iterrows():
         assert f"| `{method}` | {' | '.join(f'{percent:.1f}' for percent in percents)} |" in page
 
@@ -131,3 +132,12 @@ def test_the_accuracy_study_runs_from_nothing(tmp_path, monkeypatch):
     assert tables["Percent right"].loc["gabriel", "few columns"] == 0  # it needs two columns
     assert list(tables["Percent right for auto"].index) == list(ablation.RECIPES)
     assert len(tables["Time"]) == 2 and (tmp_path / "accuracy.png").exists()
+
+
+def test_the_accuracy_page_and_the_readme_show_the_stored_field_scores():
+    tables = field.summaries(pd.read_csv(RESULTS / "field.csv"))
+    scores, page = tables["Adjusted Rand index"], (ROOT / "docs" / "accuracy.md").read_text(encoding="utf-8")
+    rows = {f"`{method}`": row for method, row in scores.iterrows()} | {"`auto`, best of 3": tables["Best of 3"].loc["auto"]}
+    for name, row in rows.items():
+        assert f"| {name} | {' | '.join(f'{score:.2f}' for score in row)} |" in page.replace("**", "")
+    assert f"`auto` {scores.at['auto', 'real data']:.2f}" in (ROOT / "README.md").read_text(encoding="utf-8")

@@ -19,23 +19,37 @@ def smallest_group(rows: int, k: int = 1) -> int:
     """The fewest rows that count as one of k groups: at most a third of an even share."""
     return int(max(min(rows**0.5 / 2, 25, rows / k / 3), 3))
 
-# %% ../../nbs/library/auto/01_rows.ipynb #31421a8d
+# %% ../../nbs/library/auto/01_rows.ipynb #fc34c5b5
 _PROFILE_ROWS = 1000
 _FEW_VALUES, _UNEVEN = 10, 4
 _MANY_VALUES = 50  # so many, and none of them common, leave no gap that matters
 
 
-def _step(ordered: Floats, spread: float) -> float:
-    values, counts = np.unique(ordered, return_counts=True)
-    if len(values) < 2:
-        return 0.0
-    gaps, weights = np.diff(values), np.minimum(counts[1:], counts[:-1])  # a rare in-between value splits no step
-    order = np.argsort(gaps)
-    usual = gaps[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
-    if len(values) <= _FEW_VALUES:  # steps may be uneven, as in 12, 24, 36 and 60 months
-        usual = gaps[(gaps <= _UNEVEN * usual) & (weights >= len(ordered) / 50)].max(initial=usual)
-    spike = counts.max() - np.sort(counts)[-3:][0]  # over the third commonest value, since both ends may have one
-    return float(max(usual, 2 * spread * spike / len(ordered)))
+def _run_lengths(is_new: NDArray[np.bool_]) -> Ints:
+    """For each place in each row, the length of the run of equal values that it is in."""
+    lengths = np.diff(np.flatnonzero(is_new), append=is_new.size)
+    return lengths.repeat(lengths).reshape(is_new.shape)
+
+
+def _steps(ordered: Floats, spreads: Floats) -> Floats:
+    """The step of each row of `ordered`, which holds a column's values in order."""
+    n, gaps = ordered.shape[1], np.diff(ordered, axis=1)
+    is_new = np.c_[np.ones(len(ordered), bool), gaps > 0]
+    counts = _run_lengths(is_new)
+    weights = np.minimum(counts[:, 1:], counts[:, :-1]) * is_new[:, 1:]  # a rare in-between value splits no step
+
+    order = np.argsort(gaps, axis=1)
+    reached = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
+    middle = (reached >= reached[:, -1:] / 2).argmax(axis=1, keepdims=True)
+    usual = np.take_along_axis(gaps, np.take_along_axis(order, middle, axis=1), axis=1)
+
+    values = is_new.sum(axis=1)
+    uneven = (values <= _FEW_VALUES)[:, None] & (gaps <= _UNEVEN * usual) & (weights >= n / 50)  # 12, 24, 36, 60 months
+    widest = np.where(uneven, gaps, usual).max(axis=1, initial=0).clip(usual[:, 0])
+
+    commonest = np.sort(counts * is_new, axis=1)
+    third = commonest[np.arange(len(ordered)), -np.minimum(values, 3)]  # since both ends may have a spike
+    return np.asarray(np.maximum(widest, 2 * spreads * (commonest[:, -1] - third) / n))
 
 
 def profile(X: Floats) -> tuple[Floats, Floats]:
@@ -49,8 +63,10 @@ def profile(X: Floats) -> tuple[Floats, Floats]:
     steps = np.zeros(X.shape[1])
     ties, run = ordered[:, 1:] == ordered[:, :-1], max(2, len(ordered.T) // 20)
     coarse = ((~ties).sum(axis=1) < _MANY_VALUES) | (ordered[:, run:] == ordered[:, :-run]).any(axis=1)
-    for j in np.flatnonzero(coarse & (ties.mean(axis=1) > 0.1)):
-        steps[j] = _step(ordered[j], spreads[j]) or _step(X[:, j], spreads[j])
+    stepped = np.flatnonzero(coarse & (ties.mean(axis=1) > 0.1))
+    steps[stepped] = _steps(ordered[stepped], spreads[stepped])
+    for j in stepped[steps[stepped] == 0]:  # constant in the first rows
+        steps[j] = _steps(np.sort(X[:, j])[None], spreads[[j]])[0]
     return spreads, steps
 
 # %% ../../nbs/library/auto/01_rows.ipynb #3b8b6725
