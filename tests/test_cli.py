@@ -210,7 +210,7 @@ def test_study_lists_the_studies_and_passes_options_on(command, monkeypatch):
     assert [line.split()[0] for line in command("study")[1].splitlines()] == list(STUDIES)
     monkeypatch.setattr("gabriel_kcv.studies.run_study", lambda *given, **options: json.dumps([given, options]))
     out = command("study", "simulations", "--out", "here", "--methods", "gap,bic", "--replicates", "2")[1]
-    options = {"methods": ["gap", "bic"], "replicates": 2, "redo": None, "parts": None, "n_jobs": None}
+    options = {"methods": ["gap", "bic"], "replicates": 2, "redo": None, "parts": None, "data": None, "n_jobs": None}
     assert json.loads(out) == [["simulations", "here"], options]
 
 
