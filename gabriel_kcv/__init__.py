@@ -10,13 +10,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gabriel_kcv.comparison import Comparison as Comparison
-    from gabriel_kcv.comparison import compare as compare
     from gabriel_kcv.engine.kmeans import Fit as Fit
     from gabriel_kcv.engine.kmeans import kmeans_path as kmeans_path
     from gabriel_kcv.estimator import KMeansCV as KMeansCV
     from gabriel_kcv.results import Selection as Selection
-    from gabriel_kcv.selection import select_k as select_k
+    from gabriel_kcv.selection.comparison import Comparison as Comparison
+    from gabriel_kcv.selection.comparison import compare as compare
+    from gabriel_kcv.selection.select import select_k as select_k
     from gabriel_kcv.tables.read import read_table as read_table
     from gabriel_kcv.views.explorer import explore as explore
 
@@ -24,15 +24,15 @@ if TYPE_CHECKING:
 _all_ = ["Comparison", "Fit", "KMeansCV", "Selection", "compare", "explore", "kmeans_path", "read_table", "select_k"]
 
 _HOMES = {
-    "Comparison": "comparison",
-    "compare": "comparison",
+    "Comparison": "selection.comparison",
+    "compare": "selection.comparison",
     "Fit": "engine.kmeans",
     "KMeansCV": "estimator",
     "Selection": "results",
     "explore": "views.explorer",
     "kmeans_path": "engine.kmeans",
     "read_table": "tables.read",
-    "select_k": "selection",
+    "select_k": "selection.select",
 }
 
 # %% ../nbs/library/package.ipynb #c46d9d5b

@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arguments import check_count
+from .arrays import Floats, Ints, Labels
 from .engine.kmeans import KMeansPath, fit_path
 from .engine.means import stacked_errors, stacked_means, stacked_nearest
 from .engine.parallel import draw_seed, run_tasks
-from .engine.tiles import Labels, quarters, row_space
-from .results import Floats, Ints, Verdict
+from .engine.tiles import quarters, row_space
+from .results import Verdict
+from .selection.arguments import check_count
 
 # %% ../nbs/library/cross_validation/01_gabriel.ipynb #d3c8d92e
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ def cluster(Y_train: Floats, k_max: int, seed: int = 0, clusterer: Any = None) -
     """The training rows' labels and the clusters' mean responses, at each k."""
     if clusterer is None:
         return fit_path(Y_train, k_max, seed)
-    from gabriel_kcv.plugins import cluster_with
+    from gabriel_kcv.selection.plugins import cluster_with
 
     return KMeansPath(Y_train, cluster_with(clusterer, Y_train, k_max, seed))
 
@@ -50,7 +51,7 @@ def classify(X_train: Floats, labels: Labels, seed: int = 0, classifier: Any = N
     """A rule that gives new rows a cluster at each k, from their predictors."""
     if classifier is None:
         return partial(stacked_nearest, centers=stacked_means(X_train, labels, len(labels)), seed=seed)
-    from gabriel_kcv.plugins import classify_with
+    from gabriel_kcv.selection.plugins import classify_with
 
     return partial(classify_with, classifier, X_train, labels, seed)
 

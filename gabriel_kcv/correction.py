@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import Floats, Ints, Labels
 from .core import gabriel
 from .engine.kmeans import fit_path
 from .engine.means import cluster_means
 from .engine.parallel import draw_seed
-from .engine.tiles import Labels, row_space
-from .results import Floats, Ints, Verdict
+from .engine.tiles import row_space
+from .results import Verdict
 
 # %% ../nbs/library/cross_validation/02_correction.ipynb #3600477b
 _EMPTY = 1e-10  # of the largest variance: what is left of an exact relation in data written with six digits

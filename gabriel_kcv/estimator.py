@@ -19,14 +19,15 @@ from sklearn.metrics import silhouette_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .arguments import RandomState
-from .clusters import Space, sample_rows
+from .arrays import Floats, Ints
+from .describing.clusters import Space, sample_rows
 from .engine.compiling import frozen
 from .engine.means import cluster_means
-from .intake import filled_columns, lost_rows
-from .methods import DEFAULT_METHOD, METHODS
-from .results import Floats, Ints, Selection
-from .searching import Search, search
+from .results import Selection
+from .selection.arguments import RandomState
+from .selection.intake import filled_columns, lost_rows
+from .selection.methods import DEFAULT_METHOD, METHODS
+from .selection.searching import Search, search
 from .tables.arrays import ArrayCoding, is_table
 from .tables.frames import as_frame, distinct_names
 from .tables.wording import Wanted

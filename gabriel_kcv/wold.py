@@ -11,12 +11,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from .arguments import check_count
+from .arrays import Floats, Ints
 from .core import lowest
 from .engine.kmeans import fit_path
 from .engine.means import cluster_means, nearest, stacked_errors
 from .engine.parallel import draw_seed, run_tasks
-from .results import Floats, Ints, Verdict
+from .results import Verdict
+from .selection.arguments import check_count
 
 # %% ../nbs/library/cross_validation/03_wold.ipynb #b68a4743
 def speckle(X: Floats, folds: int, rng: np.random.Generator) -> NDArray[np.int32]:

@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 from gabriel_kcv import cli, select_k
-from gabriel_kcv.advice import in_python_terms
-from gabriel_kcv.methods import METHODS
+from gabriel_kcv.selection.advice import in_python_terms
+from gabriel_kcv.selection.methods import METHODS
 from gabriel_kcv.studies import STUDIES
 from gabriel_kcv.views.terminal import in_shell_terms
 
@@ -240,7 +240,7 @@ def test_a_signal_stops_the_program_and_leaves_no_file(stuck, name, tmp_path):
     # The stand-in for a fit is one call that never returns to Python, as a kernel would be for a long while.
     wait = "hashlib.pbkdf2_hmac('sha1', b'', b'', 2**31 - 1)" if stuck == "searching.search" else "time.sleep(999)"
     program = f"""
-import hashlib, signal, time, gabriel_kcv.searching, gabriel_kcv.tables.write
+import hashlib, signal, time, gabriel_kcv.selection.searching, gabriel_kcv.tables.write
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a test run in the background inherits SIG_IGN
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 gabriel_kcv.{stuck} = lambda *arguments, **options: (print("stuck", flush=True), {wait})

@@ -6,7 +6,7 @@ import pytest
 from promises import planted
 
 from gabriel_kcv import compare, select_k
-from gabriel_kcv.methods import METHODS
+from gabriel_kcv.selection.methods import METHODS
 
 X = planted()[0]
 

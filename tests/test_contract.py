@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from promises import assert_coherent, planted, same_groups
 
 from gabriel_kcv import select_k
-from gabriel_kcv.methods import METHODS, look_up
+from gabriel_kcv.selection.methods import METHODS, look_up
 
 pytestmark = [pytest.mark.parametrize("method", METHODS), pytest.mark.filterwarnings("error")]
 

@@ -6,7 +6,8 @@ import pytest
 from promises import planted, same_groups
 from scipy.spatial.distance import cdist
 
-from gabriel_kcv import embedding, read_table, searching, select_k
+from gabriel_kcv import read_table, select_k
+from gabriel_kcv.selection import embedding, searching
 
 POINTS, TRUTH = planted(sizes=(50, 40, 30), columns=6)
 TABLE = cdist(POINTS, POINTS)

@@ -12,7 +12,7 @@ import pytest
 from promises import assert_coherent, planted, same_groups
 
 from gabriel_kcv import kmeans_path, select_k
-from gabriel_kcv.methods import METHODS
+from gabriel_kcv.selection.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_method = pytest.mark.parametrize("method", METHODS)

@@ -9,7 +9,7 @@ import pytest
 
 import gabriel_kcv
 
-RESULTS = {"gabriel_kcv.results", "gabriel_kcv.comparison"}
+RESULTS = {"gabriel_kcv.results", "gabriel_kcv.selection.comparison"}
 
 
 def imported_names(node, package):

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from gabriel_kcv import searching, select_k
-from gabriel_kcv.k_range import MOST_K
-from gabriel_kcv.methods import METHODS
+from gabriel_kcv import select_k
+from gabriel_kcv.selection import searching
+from gabriel_kcv.selection.k_range import MOST_K
+from gabriel_kcv.selection.methods import METHODS
 
 X = np.random.default_rng(0).normal(size=(3 * MOST_K, 4))
 NAMED = [name for name, traits in METHODS.items() if not traits.adaptive]

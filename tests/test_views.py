@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from gabriel_kcv import select_k
-from gabriel_kcv.methods import METHODS
+from gabriel_kcv.selection.methods import METHODS
 from gabriel_kcv.views.style import png
 from gabriel_kcv.views.terminal import as_json, record
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Floats, Ints, Labels, Singles
 from .communities import communities
 from .coordinates import Coordinates, cell_count
 from .evidence import Valley, find_valley
@@ -21,8 +22,6 @@ from .rows import smallest_group
 from ..engine.kmeans import fit_path
 from ..engine.means import cluster_means
 from ..engine.parallel import draw_seed
-from ..engine.tiles import Labels, Singles
-from ..results import Floats, Ints
 
 # %% ../../nbs/library/auto/07_candidates.ipynb #84e12e35
 _ENOUGH = 40.0  # nats: where counting gives this much, no mixture is fitted

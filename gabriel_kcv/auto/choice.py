@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats, Ints, Singles
 from .candidates import CLEAR, Candidate, Proposals
 from .coordinates import Coordinates
 from .merit import NEAR_COPY, NOISE, Measures, agreements, weigh, weights_for
 from .recipe import Recipe
 from .reference import MOST_COMPARED, usual_conductances
 from ..engine.parallel import run_tasks
-from ..engine.tiles import Singles
-from ..results import MOST_ALTERNATIVES, Floats, Ints
+from ..results import MOST_ALTERNATIVES
 
 # %% ../../nbs/library/auto/11_choice.ipynb #3f338ce4
 _CLEAR_WHITENED = 12.0  # nats

@@ -9,12 +9,11 @@ __all__ = ['communities']
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats, Ints, Labels
 from .graph import Graph, links_between
 from .rows import smallest_group
 from ..engine.compiling import kernel
 from ..engine.means import cluster_means
-from ..engine.tiles import Labels
-from ..results import Floats, Ints
 
 # %% ../../nbs/library/auto/04_communities.ipynb #8d75263e
 _MOST_SWEEPS = 20

@@ -12,11 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats, Ints, Labels
 from .rows import Sample, level_columns, profile, smallest_group, two_valued
 from ..engine.kmeans import fit_path
 from ..engine.means import cluster_means, nearest
-from ..engine.tiles import Labels
-from ..results import Floats, Ints
 
 # %% ../../nbs/library/auto/02_coordinates.ipynb #b3a7504c
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Ints, Singles
 from ..engine.compiling import inline, kernel
-from ..engine.tiles import Singles
-from ..results import Floats, Ints
 
 # %% ../../nbs/library/auto/06_evidence.ipynb #77ed11d7
 _TAIL = 0.2  # of each group, on either side of its core

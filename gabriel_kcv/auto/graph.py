@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Ints, Labels, Singles
 from ..engine.compiling import kernel
 from ..engine.lanes import WIDTH, bits, load, lowest_bit
-from ..engine.tiles import BLOCK, Labels, Singles, aligned, pack, tile_distances
-from ..results import Floats, Ints
+from ..engine.tiles import BLOCK, aligned, pack, tile_distances
 
 # %% ../../nbs/library/auto/03_graph.ipynb #68eebd59
 @kernel

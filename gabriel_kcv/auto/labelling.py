@@ -10,10 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Floats, Ints, Labels
 from .coordinates import Coordinates, Logarithms
 from ..engine.means import cluster_means, nearest
-from ..engine.tiles import Labels
-from ..results import Floats, Ints
 
 # %% ../../nbs/library/auto/12_labelling.ipynb #a3996c53
 _FIRST_BATCH = 8

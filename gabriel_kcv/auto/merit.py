@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Floats, Ints, Labels, Singles
 from .candidates import Proposals
 from .graph import measure
 from .recipe import Recipe
 from ..engine.compiling import kernel
-from ..engine.tiles import Labels, Singles
-from ..results import Floats, Ints
 
 # %% ../../nbs/library/auto/09_merit.ipynb #e74e1935
 _COMPARED_ROWS = 800

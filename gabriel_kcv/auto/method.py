@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from .choice import Choice, choose
 from .coordinates import Coordinates
 from .labelling import labeller
@@ -21,7 +22,7 @@ from .search import search
 from ..engine.kmeans import best_fit
 from ..engine.means import nearest
 from ..engine.parallel import draw_seed
-from ..results import Floats, Ints, Partition, Verdict
+from ..results import Partition, Verdict
 
 # %% ../../nbs/library/auto/13_method.ipynb #4298d0e0
 def _coordinate_notes(space: Coordinates) -> tuple[str, ...]:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..engine.compiling import inline, kernel
 from ..engine.lanes import WIDTH, Lanes, load, splat, store, total
-from ..results import Floats, Ints
 
 # %% ../../nbs/library/auto/05_projection.ipynb #5cf32afe
 MOST_DIMENSIONS = WIDTH

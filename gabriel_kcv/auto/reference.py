@@ -8,12 +8,12 @@ __all__ = ['MOST_COMPARED', 'usual_conductances']
 # %% ../../nbs/library/auto/10_reference.ipynb #24150a9b
 import numpy as np
 
+from ..arrays import Floats
 from .communities import communities
 from .coordinates import Coordinates, cell_count
 from .graph import measure, neighbour_graph
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed
-from ..results import Floats
 
 # %% ../../nbs/library/auto/10_reference.ipynb #1f0d0a1e
 MOST_COMPARED = 8  # groups

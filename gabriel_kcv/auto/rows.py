@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results import Floats, Ints
+from ..arrays import Floats, Ints
 
 # %% ../../nbs/library/auto/01_rows.ipynb #745ccbf6
 def smallest_group(rows: int, k: int = 1) -> int:

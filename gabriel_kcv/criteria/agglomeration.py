@@ -8,9 +8,9 @@ __all__ = ['MOST_COLUMNS', 'agglomerate']
 # %% ../../nbs/library/criteria/10_agglomeration.ipynb #01f7c170
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..engine.compiling import frozen
 from ..engine.kmeans import fit_path
-from ..results import Floats, Ints
 
 # %% ../../nbs/library/criteria/10_agglomeration.ipynb #ffc43f08
 def _whitened(X: Floats) -> Floats:

@@ -12,11 +12,12 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from .agglomeration import agglomerate
 from .shared import check_choice, up_to
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
-from ..results import Floats, Ints, Verdict
+from ..results import Verdict
 
 # %% ../../nbs/library/criteria/02_bic.ipynb #8919d986
 MODELS = {

@@ -8,9 +8,10 @@ __all__ = ['calinski_harabasz']
 # %% ../../nbs/library/criteria/03_calinski_harabasz.ipynb #b607834e
 import numpy as np
 
+from ..arrays import Floats, Ints
 from .shared import up_to, within_squares
 from ..engine.parallel import draw_seed
-from ..results import Floats, Ints, Verdict
+from ..results import Verdict
 
 # %% ../../nbs/library/criteria/03_calinski_harabasz.ipynb #8c14c0d2
 def calinski_harabasz(X: Floats, ks: Ints, rng: np.random.Generator) -> Verdict:

@@ -8,12 +8,13 @@ __all__ = ['box_sides', 'within_distances', 'log_within', 'first_within_error', 
 # %% ../../nbs/library/criteria/01_gap.ipynb #b33c5cd6
 import numpy as np
 
-from ..arguments import check_count
+from ..arrays import Floats, Ints
 from .shared import check_choice, up_to, within_squares
 from ..engine.compiling import frozen, kernel
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
-from ..results import Floats, Ints, Verdict
+from ..results import Verdict
+from ..selection.arguments import check_count
 
 # %% ../../nbs/library/criteria/01_gap.ipynb #dcc1233e
 def box_sides(X: Floats) -> Floats:

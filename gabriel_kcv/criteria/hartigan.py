@@ -8,9 +8,10 @@ __all__ = ['hartigan_statistic', 'hartigan']
 # %% ../../nbs/library/criteria/04_hartigan.ipynb #c407a11e
 import numpy as np
 
+from ..arrays import Floats, Ints
 from .shared import check_between, check_choice, up_to, within_squares
 from ..engine.parallel import draw_seed
-from ..results import Floats, Ints, Verdict
+from ..results import Verdict
 
 # %% ../../nbs/library/criteria/04_hartigan.ipynb #52ff5ccb
 def hartigan_statistic(W: Floats, rows: int) -> Floats:

@@ -8,9 +8,10 @@ __all__ = ['jump_roots', 'jump']
 # %% ../../nbs/library/criteria/05_jump.ipynb #12c61627
 import numpy as np
 
+from ..arrays import Floats, Ints
 from .shared import check_between, up_to, within_squares
 from ..engine.parallel import draw_seed
-from ..results import Floats, Ints, Verdict
+from ..results import Verdict
 
 # %% ../../nbs/library/criteria/05_jump.ipynb #b873346d
 def jump_roots(W: Floats, power: float) -> Floats:

@@ -8,11 +8,12 @@ __all__ = ['strength', 'prediction_strength']
 # %% ../../nbs/library/criteria/06_prediction_strength.ipynb #a931b9b1
 import numpy as np
 
-from ..arguments import check_count
+from ..arrays import Floats, Ints
 from .shared import assign, check_between, cross_table, up_to
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
-from ..results import Floats, Ints, Verdict
+from ..results import Verdict
+from ..selection.arguments import check_count
 
 # %% ../../nbs/library/criteria/06_prediction_strength.ipynb #5177790a
 def strength(own: Ints, predicted: Ints) -> float:

@@ -11,9 +11,9 @@ from numbers import Real
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..engine.kmeans import KMeansPath, fit_path
 from ..engine.means import stacked_nearest
-from ..results import Floats, Ints
 
 # %% ../../nbs/library/criteria/00_shared.ipynb #a8d6b910
 def four_clusters(spread: float = 1.0, rows: int = 200) -> Floats:

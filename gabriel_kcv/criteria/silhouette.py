@@ -8,13 +8,13 @@ __all__ = ['mean_widths', 'silhouette_curve', 'silhouette']
 # %% ../../nbs/library/criteria/08_silhouette.ipynb #916abb2c
 import numpy as np
 
-from ..arguments import check_count
+from ..arrays import Floats, Ints, Labels
 from .shared import up_to
 from ..engine.compiling import frozen, kernel
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
-from ..engine.tiles import Labels
-from ..results import Floats, Ints, Verdict
+from ..results import Verdict
+from ..selection.arguments import check_count
 
 # %% ../../nbs/library/criteria/08_silhouette.ipynb #a6d20e52
 @kernel

@@ -8,9 +8,10 @@ __all__ = ['slopes', 'slope']
 # %% ../../nbs/library/criteria/09_slope.ipynb #7667114e
 import numpy as np
 
+from ..arrays import Floats, Ints
 from .shared import check_between, up_to
 from .silhouette import silhouette_curve
-from ..results import Floats, Ints, Verdict
+from ..results import Verdict
 
 # %% ../../nbs/library/criteria/09_slope.ipynb #38f3ced6
 def slopes(widths: Floats, power: float) -> Floats:

@@ -8,11 +8,12 @@ __all__ = ['disagreement', 'stability']
 # %% ../../nbs/library/criteria/07_stability.ipynb #4f18486b
 import numpy as np
 
-from ..arguments import check_count
+from ..arrays import Floats, Ints
 from .shared import assign, cross_table, up_to
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
-from ..results import Floats, Ints, Verdict
+from ..results import Verdict
+from ..selection.arguments import check_count
 
 # %% ../../nbs/library/criteria/07_stability.ipynb #cc345f4e
 def disagreement(first: Ints, second: Ints) -> float:

@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats, Ints
 from ..auto.coordinates import logarithms_for
-from ..clusters import Space, column_spreads, sample_rows
+from .clusters import Space, column_spreads, sample_rows
 from .measures import Measures, measure_array, measure_frame
 from .profiles import Profile, profile, typical_rows
-from ..results import Floats, Ints, Selection
-from ..searching import Search, matrices_of, search_matrix
+from ..results import Selection
+from ..selection.searching import Search, matrices_of, search_matrix
 from ..tables.arrays import ArrayCoding, array_source, default_names, is_table
 from ..tables.coding import distinct_cells
 from ..tables.frames import as_frame, distinct_names

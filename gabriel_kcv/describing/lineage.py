@@ -13,9 +13,9 @@ from itertools import count
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ..arrays import Ints
 from ..criteria.shared import cross_table
 from ..engine.kmeans import by_size
-from ..results import Ints
 
 # %% ../../nbs/library/describing/04_lineage.ipynb #337ff969
 def inherit(labels: Ints, *references: Ints) -> Ints:

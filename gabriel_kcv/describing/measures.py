@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..clusters import Space, column_means
-from ..results import Floats, Ints
+from ..arrays import Floats, Ints
+from .clusters import Space, column_means
 from ..tables import contents
 from ..tables.coding import Days, Levels, count_levels
 from ..tables.frames import distinct_names

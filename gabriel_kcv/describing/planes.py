@@ -12,8 +12,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from sklearn.utils.extmath import randomized_svd
 
-from ..clusters import sample_rows
-from ..results import Floats, Ints
+from ..arrays import Floats, Ints
+from .clusters import sample_rows
 
 # %% ../../nbs/library/describing/03_planes.ipynb #e51a82aa
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..clusters import column_means
+from ..arrays import Floats, Ints
+from .clusters import column_means
 from .measures import Measure, Measures
-from ..results import Floats, Ints, Selection
+from ..results import Selection
 
 # %% ../../nbs/library/describing/02_profiles.ipynb #a671c3ee
 _MOST_USED, _MOST_UNUSED = 3, 2

@@ -25,7 +25,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numpy.typing import ArrayLike
 
-from ..results import Floats
+from ..arrays import Floats
 
 # %% ../../nbs/library/engine/01_compiling.ipynb #5de832c0
 # nbdev makes most of the package's imports relative, but not those of several lines.

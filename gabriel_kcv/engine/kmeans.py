@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import RandomState, check_count, generator
+from ..arrays import Floats, Ints, Labels, Singles
 from .compiling import frozen
 from .lanes import WIDTH
 from .line import MOST_RUNS, line_path
 from .means import cluster_means, stacked_errors, stacked_means
 from .parallel import draw_seed, single_threaded_blas
 from .search import climb, extend, finish, restart
-from .tiles import BLOCK, Labels, Singles, pack, row_space
-from ..results import Floats, Ints
+from .tiles import BLOCK, pack, row_space
+from ..selection.arguments import RandomState, check_count, generator
 from ..tables.matrix import as_matrix
 
 # %% ../../nbs/library/engine/07_kmeans.ipynb #00a87a46

@@ -8,10 +8,9 @@ __all__ = ['MOST_RUNS', 'line_path']
 # %% ../../nbs/library/engine/09_line.ipynb #4f594b33
 import numpy as np
 
+from ..arrays import Floats, Ints, Labels
 from .compiling import kernel
 from .lanes import WIDTH, load, load_some, splat, store, where
-from .tiles import Labels
-from ..results import Floats, Ints
 
 # %% ../../nbs/library/engine/09_line.ipynb #6b3553c1
 MOST_RUNS = 512

@@ -9,10 +9,10 @@ __all__ = ['stacked_means', 'cluster_means', 'stacked_nearest', 'nearest', 'stac
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Floats, Ints, Labels
 from .compiling import frozen, kernel, uniform
 from .lanes import WIDTH, bits, lane_of, load, load_some, lowest_bit, splat, store, total, where
-from .tiles import Labels, aligned, offset
-from ..results import Floats, Ints
+from .tiles import aligned, offset
 
 # %% ../../nbs/library/engine/06_means.ipynb #504b1d6e
 @kernel

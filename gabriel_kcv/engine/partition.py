@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Labels, Singles
 from .compiling import inline, int64, routine
 from .lanes import WIDTH, bits, convert, lane_of, load, lowest_bit, splat, store, total, where
-from .tiles import BLOCK, Labels, Singles, aligned_zeros, offset, tile_distances
-from ..results import Floats
+from .tiles import BLOCK, aligned_zeros, offset, tile_distances
 
 # %% ../../nbs/library/engine/04_partition.ipynb #33493003
 class Partition(NamedTuple):

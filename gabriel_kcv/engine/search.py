@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Ints, Labels, Singles
 from .compiling import inline, int64, kernel, routine, uniform
 from .lanes import WIDTH, bits, lane_of, load, lowest_bit, splat, store, total, where
 from .partition import Partition, blank_partitions, copy_partition, count_rows, move, nth, settle
-from .tiles import BLOCK, Labels, Singles, aligned_zeros, offset, tile_distances
-from ..results import Floats, Ints
+from .tiles import BLOCK, aligned_zeros, offset, tile_distances
 
 # %% ../../nbs/library/engine/05_search.ipynb #91353cf2
 _PULL = 0.5

@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from ..arrays import Ints
 from ..auto.method import follow
 from ..auto.recipe import Recipe
 from ..engine.compiling import frozen
 from ..engine.parallel import stream_tasks
-from ..intake import Intake, admit
-from ..results import Ints
+from ..selection.intake import Intake, admit
 from .labelled import Labelled, by_domain
 from ..tables.matrix import matrices
 

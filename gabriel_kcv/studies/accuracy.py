@@ -17,9 +17,9 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 from tqdm import tqdm
 
+from ..arrays import Floats
 from ..engine.parallel import stream_tasks
-from ..results import Floats
-from ..selection import select_k
+from ..selection.select import select_k
 from .ablation import labels_by_recipe
 from .cases import CASES
 from .registry import Findings

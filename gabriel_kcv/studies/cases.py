@@ -16,7 +16,7 @@ from scipy.spatial.distance import pdist
 from sklearn import datasets
 from sklearn.preprocessing import scale
 
-from ..results import Floats, Ints
+from ..arrays import Floats, Ints
 from .settings import CELLS, Cell
 
 # %% ../../nbs/library/studies/12_cases.ipynb #7d2d314b

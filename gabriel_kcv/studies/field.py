@@ -17,9 +17,9 @@ from sklearn.metrics import adjusted_rand_score
 from tqdm import tqdm
 
 from ..engine.parallel import stream_tasks
-from ..methods import METHODS
 from ..results import Selection
-from ..searching import search
+from ..selection.methods import METHODS
+from ..selection.searching import search
 from .ablation import ablate_field
 from .labelled import NOT_REAL, Labelled, by_domain, labelled_tables
 from .registry import Findings

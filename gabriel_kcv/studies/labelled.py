@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from ..results import Ints
+from ..arrays import Ints
 from ..tables.read import read_table
 
 # %% ../../nbs/library/studies/14_labelled.ipynb #2a38e0b4

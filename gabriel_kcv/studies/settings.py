@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..results import Floats, Ints
+from ..arrays import Floats, Ints
 
 # %% ../../nbs/library/studies/02_settings.ipynb #51ac4bf6
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
-from ..results import Floats
+from ..arrays import Floats
 from .published import RIGHT_IN_100
 from .registry import Findings
 from .settings import CELLS, SETTINGS, Cell

@@ -22,9 +22,9 @@ from sklearn.datasets import make_moons
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import kneighbors_graph
 
+from ..arrays import Floats, Ints
 from ..correction import random_rotation
 from ..engine.kmeans import best_fit
-from ..results import Floats, Ints
 from .registry import Findings
 from .trials import Experiment, plan, release_notes, run_trials, seeded, stored_answers, tally
 from ..views.style import figure, scatter_clusters

@@ -30,11 +30,11 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_info
 from tqdm.auto import tqdm
 
+from ..arrays import Floats
 from ..engine.lanes import WIDTH
 from ..engine.parallel import single_threaded_blas
 from ..engine.tiles import all_distances, pack
-from ..results import Floats
-from ..selection import select_k
+from ..selection.select import select_k
 from .labelled import labelled_tables
 from .registry import Findings
 from gabriel_kcv.studies.workloads import (

@@ -18,11 +18,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from ..arguments import check_count
+from ..arrays import Floats
 from ..engine.parallel import draw_seed, stream_tasks
-from ..methods import METHODS
-from ..results import Floats
-from ..selection import select_k
+from ..selection.arguments import check_count
+from ..selection.methods import METHODS
+from ..selection.select import select_k
 from .answers import RELEASE, AnswerFile
 from .published import RIGHT_IN_100
 

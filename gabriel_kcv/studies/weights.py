@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import softmax
 
+from ..arrays import Floats
 from ..auto.choice import choose
 from ..auto.merit import Weights
 from ..auto.method import RESAMPLES
@@ -20,7 +21,6 @@ from ..auto.recipe import Recipe
 from ..auto.rows import sample_of
 from ..auto.search import search
 from ..engine.parallel import run_tasks
-from ..results import Floats
 from .ablation import intakes
 from .labelled import Labelled, by_domain
 

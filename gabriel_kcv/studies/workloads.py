@@ -22,8 +22,8 @@ from sklearn.impute import SimpleImputer
 from sklearn.metrics import pairwise_distances, silhouette_score
 from sklearn.preprocessing import StandardScaler
 
+from ..arrays import Floats
 from ..engine.kmeans import kmeans_path
-from ..results import Floats
 from .datasets import load_dataset
 from .settings import CELLS
 

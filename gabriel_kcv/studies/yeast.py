@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import hypergeom
 
+from ..arrays import Floats, Ints
 from ..engine.kmeans import Fit, best_fit
 from ..engine.parallel import run_tasks
-from ..results import Floats, Ints
 from .datasets import YEAST_MINUTES, load_dataset, yeast_processes
 from .enrich import enrichment
 from .published import YEAST_CONFUSION, YEAST_ENRICHMENT, YEAST_SIZES

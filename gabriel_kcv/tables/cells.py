@@ -22,7 +22,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results import Floats
+from ..arrays import Floats
 from .scales import labelled_numbers
 from .vectors import is_bracketed
 

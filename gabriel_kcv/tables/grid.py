@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..results import Ints
+from ..arrays import Ints
 from .arrays import check_size
 from .cells import MISSING, Cells, clean, number_column
 from .delimited import SPACES, WIDE_SPACES, Row, as_written, split_rows, split_text

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..results import Ints
+from ..arrays import Ints
 from .sources import plain_line_endings
 
 # %% ../../nbs/library/tables/27_verbatim.ipynb #08c37afb

@@ -11,7 +11,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..results import Floats
+from ..arrays import Floats
 
 # %% ../../nbs/07_many_columns.ipynb #1b56c6d6
 def _right_side(cov_xx: Floats, cross: Floats) -> float:

@@ -9,7 +9,7 @@ __all__ = ['failed_assumptions']
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..results import Floats
+from ..arrays import Floats
 
 # %% ../../nbs/04_no_noise.ipynb #b1da6ada
 def _twins(centers: Floats) -> str:

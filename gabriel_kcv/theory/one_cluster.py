@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_banded
 from scipy.special import ndtr, ndtri
 
-from ..results import Floats
+from ..arrays import Floats
 from .truncated import density, truncated_mean
 
 # %% ../../nbs/05_one_cluster.ipynb #dda03da3

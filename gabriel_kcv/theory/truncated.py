@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from ..results import Floats
+from ..arrays import Floats
 
 # %% ../../nbs/03_truncated_normal.ipynb #35f36753
 def density(z: ArrayLike) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import erf, ndtr, ndtri
 
-from ..results import Floats
+from ..arrays import Floats
 from .truncated import density
 
 # %% ../../nbs/06_two_clusters.ipynb #391969e8

@@ -14,7 +14,7 @@ from ..tables.wording import listing
 from .text import count, percent, printable
 
 if TYPE_CHECKING:
-    from gabriel_kcv.comparison import Comparison
+    from gabriel_kcv.selection.comparison import Comparison
 
 # %% ../../nbs/library/views/09_answers.ipynb #0a5f5d4c
 def tally(comparison: "Comparison") -> str:

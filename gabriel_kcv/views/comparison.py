@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from ..results import Floats, Selection
+from ..arrays import Floats
+from ..results import Selection
 from .answers import answer_rows, shared_notes, tally
 from .page import framed, image, render
 from .plots import draw_curve
 from .style import figure, scatter_clusters
 
 if TYPE_CHECKING:
-    from gabriel_kcv.comparison import Comparison
+    from gabriel_kcv.selection.comparison import Comparison
 
 # %% ../../nbs/library/views/10_comparison.ipynb #45868371
 def plot_comparison(comparison: "Comparison") -> Figure:

@@ -16,11 +16,12 @@ from typing import Any
 import ipywidgets as widgets
 from markupsafe import Markup
 
+from ..arrays import Ints
 from ..describing.description import Description
 from ..engine.parallel import watching
-from ..methods import METHODS
-from ..results import Ints, Selection
-from ..searching import search
+from ..results import Selection
+from ..selection.methods import METHODS
+from ..selection.searching import search
 from ..tables.frames import as_frame, distinct_names
 from ..tables.matrix import matrices
 from ..tables.read import read_table

@@ -16,8 +16,9 @@ from markupsafe import Markup
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from ..arrays import Ints
 from ..describing.profiles import Profile, profile_of_centers
-from ..results import Ints, Selection
+from ..results import Selection
 from .style import cluster_color, cluster_glyph
 from .text import basis, evidence, printable
 from .traits import heading, legend, portraits

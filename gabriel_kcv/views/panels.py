@@ -11,8 +11,8 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from ..advice import in_python_terms, reworded
-from ..methods import DEFAULT_METHOD, METHODS
+from ..selection.advice import in_python_terms, reworded
+from ..selection.methods import DEFAULT_METHOD, METHODS
 from .page import render
 
 # %% ../../nbs/library/views/08_panels.ipynb #0ceccf85

@@ -15,10 +15,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from ..arrays import Floats, Ints
 from ..describing.description import Description
 from ..describing.lineage import Level
 from ..describing.planes import Plane
-from ..results import Floats, Ints, Selection
+from ..results import Selection
 from .style import INK, PALETTE, cluster_color, cluster_marker, figure, scatter_clusters
 from .text import count, printable, shortened
 

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from ..results import Floats, Ints, Selection
+from ..arrays import Floats, Ints
+from ..results import Selection
 from .style import BLUE, GREY, VERMILION, figure
 from .text import repeated, tries
 

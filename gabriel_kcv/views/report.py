@@ -16,9 +16,10 @@ from markupsafe import Markup
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from ..arrays import Ints
 from ..describing.description import Description
 from ..describing.profiles import Profile
-from ..results import Ints, Selection
+from ..results import Selection
 from ..tables.frames import reading_of
 from ..tables.write import atomic_write, check_target
 from .page import evidence_html, framed, image, mark, portraits_html, render, verdict_html

@@ -23,11 +23,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from ..advice import reworded
 from ..results import Selection
+from ..selection.advice import reworded
 
 if TYPE_CHECKING:
-    from gabriel_kcv.comparison import Comparison
+    from gabriel_kcv.selection.comparison import Comparison
 
 # %% ../../nbs/library/views/07_terminal.ipynb #adcfc876
 _OPTIONS = {

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..intake import listed
 from ..results import Selection
+from ..selection.intake import listed
 
 # %% ../../nbs/library/views/03_text.ipynb #2acb3c62
 def printable(text: str) -> str:

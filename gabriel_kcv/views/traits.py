@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..describing.description import Description
 from ..describing.measures import Measure
 from ..describing.profiles import Profile
-from ..results import Floats, Selection
+from ..results import Selection
 from ..tables.wording import quoted
 from .text import count, numbers, percent, shortened
 
