@@ -1680,6 +1680,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'gabriel_kcv/tables/wording.py'),
                                             'gabriel_kcv.tables.wording.named': ( 'library/tables/wording.html#named',
                                                                                   'gabriel_kcv/tables/wording.py'),
+                                            'gabriel_kcv.tables.wording.option': ( 'library/tables/wording.html#option',
+                                                                                   'gabriel_kcv/tables/wording.py'),
                                             'gabriel_kcv.tables.wording.pick': ( 'library/tables/wording.html#pick',
                                                                                  'gabriel_kcv/tables/wording.py'),
                                             'gabriel_kcv.tables.wording.quoted': ( 'library/tables/wording.html#quoted',

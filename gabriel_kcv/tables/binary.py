@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_SHEET_CELLS', 'reading', 'read_workbook', 'is_stata', 'read_stata', 'read_npy']
 
-# %% ../../nbs/library/tables/09_binary.ipynb #21f5e277
+# %% ../../nbs/library/tables/09_binary.ipynb #d52c1e14
 import io
 import re
 import zipfile
@@ -17,12 +17,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..notes import InputError, Note
 from .arrays import check_shape, check_size, default_names
 from .cells import kind_of
 from .delimited import Row
 from .scales import phrase_of
 from .sources import ZIP
-from .wording import named, quoted
+from .wording import named, option, quoted
 
 # %% ../../nbs/library/tables/09_binary.ipynb #65edf6f4
 @contextmanager
@@ -65,7 +66,7 @@ def _check_spans(data: bytes) -> None:
                 "delete stray cells far from the table, or save it as CSV."
             )
 
-# %% ../../nbs/library/tables/09_binary.ipynb #4228b4dc
+# %% ../../nbs/library/tables/09_binary.ipynb #2cf834af
 def _sheet_named(sheet: str | int, names: list[str]) -> str:
     wanted = str(sheet).strip().casefold()
     for name in sorted(names, key=lambda name: name != sheet):
@@ -73,7 +74,9 @@ def _sheet_named(sheet: str | int, names: list[str]) -> str:
             return name
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    raise ValueError(f"There is no sheet {quoted(sheet)}; set --sheet to one of {named(names, 20)}, or count from 1.")
+    raise InputError(
+        f"There is no sheet {quoted(sheet)}; set ", option("sheet"), f" to one of {named(names, 20)}, or count from 1."
+    )
 
 
 def _sheet_rows(workbook: Any, name: str) -> list[Row]:
@@ -88,7 +91,7 @@ def _sheet_rows(workbook: Any, name: str) -> list[Row]:
         for line, row in enumerate(cells, 1)
     ]
 
-# %% ../../nbs/library/tables/09_binary.ipynb #0bb7aa19
+# %% ../../nbs/library/tables/09_binary.ipynb #7e3a1b2d
 def read_workbook(data: bytes, sheet: str | int | None) -> tuple[list[Row], list[str]]:
     """The rows of the sheet asked for, or else of the first that holds a table, and a note on the choice."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -111,7 +114,8 @@ def read_workbook(data: bytes, sheet: str | int | None) -> tuple[list[Row], list
             break
     _, name, rows = best
     others = [other for other in names if other != name]
-    return rows, [f"Read the sheet {quoted(name)}, not {named(others)}; set --sheet for another."] if others else []
+    choice = f"Read the sheet {quoted(name)}, not {named(others)}; set "
+    return rows, [Note(choice, option("sheet"), " for another.", warning=True)] if others else []
 
 # %% ../../nbs/library/tables/09_binary.ipynb #910894f7
 def is_stata(start: bytes) -> bool:

@@ -6,7 +6,7 @@
 __all__ = ['Cells', 'MISSING', 'YES_NO', 'clean', 'Number', 'read_number', 'kind_of', 'NumberColumn', 'few_strays',
            'number_column', 'decimal_mark', 'Spelling']
 
-# %% ../../nbs/library/tables/03_cells.ipynb #a0954293
+# %% ../../nbs/library/tables/03_cells.ipynb #85c1674a
 import datetime
 import re
 import unicodedata
@@ -23,8 +23,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..notes import InputError
 from .scales import labelled_numbers
 from .vectors import is_bracketed
+from .wording import option
 
 # %% ../../nbs/library/tables/03_cells.ipynb #123402c0
 Cells: TypeAlias = Sequence[Any] | NDArray[Any]
@@ -257,7 +259,7 @@ def number_column(cells: Cells) -> NumberColumn | None:
     signs = sorted({number.sign or number.unit for number in numbers.values()} | ({""} if plain else set()))
     return NumberColumn({".": readings[0], ",": readings[1]}, filled, signs if any(signs) else [], unit, labelled)
 
-# %% ../../nbs/library/tables/03_cells.ipynb #f7a36330
+# %% ../../nbs/library/tables/03_cells.ipynb #13dcfdd7
 def decimal_mark(column: NumberColumn, table_marks: set[str], separator: str | None, example: str) -> tuple[str, bool]:
     """The column's decimal mark, and whether it is a guess. `example` is a cell that can be read both ways."""
     doubtful, shown = column.doubtful(), column.shown_mark()
@@ -274,9 +276,11 @@ def decimal_mark(column: NumberColumn, table_marks: set[str], separator: str | N
     some_whole = (column.filled & ~doubtful & (np.abs(column.readings["."]) > 0)).any()
     if written == customary and not some_whole:
         return customary, True
-    raise ValueError(
+    raise InputError(
         f"{example!r} could be {column.readings['.'][doubtful][0]:.12g} or {column.readings[','][doubtful][0]:.12g}; "
-        "set --decimal to '.' or ',' to say which is the decimal mark."
+        "set ",
+        option("decimal"),
+        " to '.' or ',' to say which is the decimal mark.",
     )
 
 # %% ../../nbs/library/tables/03_cells.ipynb #76bbeb2e

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['coded_columns']
 
-# %% ../../nbs/library/tables/13_columns.ipynb #99bf09ae
+# %% ../../nbs/library/tables/13_columns.ipynb #1d9a8efb
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..notes import InputError, Note, Setting
 from .arrays import check_finite, check_shape, check_size
 from .blocks import LONG, Columns
 from .coding import Coding, Days, Levels, Rule, Words, answer_of, count_levels
@@ -33,7 +34,7 @@ from .frames import as_frame, distinct_names, reading_of
 from .identifiers import words_of
 from .wording import Wanted, named, pick, quoted
 
-# %% ../../nbs/library/tables/13_columns.ipynb #6f8beb8e
+# %% ../../nbs/library/tables/13_columns.ipynb #ec493039
 def _width(columns: list[Column]) -> int:
     return sum(len(column.rule.columns) for column in columns if column.rule)
 
@@ -59,8 +60,10 @@ def _choose(columns: list[Column]) -> list[Column]:
         chosen = [column for column in columns if column.cells.dtype != object and column.holds != EMPTY]
     if not chosen:
         found = "; ".join(f"{quoted(column.name)} holds {column.holds}" for column in columns[:3])
-        raise ValueError(
-            f"No column holds measurements ({found}); check the file's separator, or ask for categories with --columns."
+        raise InputError(
+            f"No column holds measurements ({found}); check the file's separator, or ask for categories with ",
+            Setting("columns"),
+            ".",
         )
     return chosen
 
@@ -89,7 +92,7 @@ def _choices(columns: list[Column]) -> Iterator[list[Column]]:
     if categories := _usable_categories(columns):
         yield _joined(columns, numeric, categories)
 
-# %% ../../nbs/library/tables/13_columns.ipynb #20023768
+# %% ../../nbs/library/tables/13_columns.ipynb #ed9c98ef
 def _rule(column: Column) -> Rule:
     if column.rule:
         return column.rule
@@ -98,31 +101,35 @@ def _rule(column: Column) -> Rule:
         return Days(column.name)
     levels, _ = count_levels(column.series)
     if not 0 < len(levels) <= MAX_CATEGORIES:
-        raise ValueError(
+        raise InputError(
             f"Column {quoted(column.name)} holds {len(levels):,} different texts, and categories need 1 to "
-            f"{MAX_CATEGORIES}; leave it out of --columns."
+            f"{MAX_CATEGORIES}; leave it out of ",
+            Setting("columns"),
+            ".",
         )
     return Levels(column.name, levels)
 
-# %% ../../nbs/library/tables/13_columns.ipynb #0a0333c1
+# %% ../../nbs/library/tables/13_columns.ipynb #bca84b9c
 def _left_out_notes(columns: list[Column], chosen: list[Column]) -> list[str]:
     left_out: dict[str, list[Column]] = defaultdict(list)
     used = set(chosen)
     for column in columns:
         if column not in used:
             left_out[NUMBERS if column.holds == RATINGS else column.holds].append(column)
-    notes = []
+    notes: list[str] = []
     for holds, group in left_out.items():
         subject, pronoun, ending = ("it", "it", "s") if len(group) == 1 else ("they", "them", "")
         is_certain = holds in (CONSTANT, EMPTY, YES_OR_NO) or holds.endswith(CATEGORIES)
         if holds == NUMBERS:
-            reason = f"the vectors are the data. To use {pronoun} too, list all the columns in --columns."
+            reason = Note(
+                f"the vectors are the data. To use {pronoun} too, list all the columns in ", Setting("columns"), "."
+            )
         elif is_certain or all(column.values is None for column in group):
-            reason = f"{subject} hold{ending} {holds}."
+            reason = Note(f"{subject} hold{ending} {holds}.")
         else:
-            remedy = f"To use {pronoun}, list {pronoun} in --columns or pass an array."
-            reason = f"{subject} seem{ending} to hold {holds}. {remedy}"
-        notes.append(f"Left out {named([column.name for column in group], 10)}: {reason}")
+            remedy = Note(f"To use {pronoun}, list {pronoun} in ", Setting("columns"), ".")
+            reason = Note(f"{subject} seem{ending} to hold {holds}. ", remedy)
+        notes.append(Note(f"Left out {named([column.name for column in group], 10)}: ", reason))
     return notes
 
 
@@ -152,12 +159,21 @@ def _coding_notes(chosen: list[Column], rules: list[Rule]) -> list[str]:
 
 
 def _doubts(chosen: list[Column]) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if doubtful := [c for c in chosen if c.holds not in (NUMBERS, RATINGS, VECTORS, YES_OR_NO, CATEGORIES, CONSTANT)]:
         names = named([column.name for column in doubtful])
-        notes.append(f"Used {names}, which may hold {doubtful[0].holds}, since no other column has numbers.")
+        notes.append(
+            Note(f"Used {names}, which may hold {doubtful[0].holds}, since no other column has numbers.", warning=True)
+        )
     if labels := [c.name for c in chosen if words_of(c.name) in (["class"], ["label"], ["target"], ["group"])]:
-        notes.append(f"Used {named(labels)} as a measurement; use --drop if it holds known groups.")
+        notes.append(
+            Note(
+                f"Used {named(labels)} as a measurement; use ",
+                Setting("drop"),
+                " if it holds known groups.",
+                warning=True,
+            )
+        )
     return notes
 
 # %% ../../nbs/library/tables/13_columns.ipynb #b323be62

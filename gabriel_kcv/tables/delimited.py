@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SPACES', 'WIDE_SPACES', 'NO_SEPARATOR', 'Row', 'split_text', 'split_rows', 'as_written']
 
-# %% ../../nbs/library/tables/06_delimited.ipynb #42798c21
+# %% ../../nbs/library/tables/06_delimited.ipynb #a978c260
 import csv
 import io
 import re
@@ -14,6 +14,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
+from ..notes import Note
 from .cells import kind_of
 from .wording import listing
 
@@ -95,7 +96,7 @@ def _is_stray(lines: list[str], at: int, separator: str, above: list[Row]) -> bo
     neighbours = lines[at : at + 3] if at + 1 < len(lines) else [lines[at], lines[at - 1]]
     return starts_words and at > 0 and _are_rows(neighbours, separator, above)
 
-# %% ../../nbs/library/tables/06_delimited.ipynb #fd559f56
+# %% ../../nbs/library/tables/06_delimited.ipynb #9febbf4e
 def _split(lines: list[str], separator: str, limit: int | None) -> tuple[list[Row], list[int], list[int]]:
     """The rows, the lines with a stray quote, and the lines where a cell starts that may have swallowed rows."""
     rows: list[Row] = []
@@ -140,7 +141,12 @@ def split_text(text: str, separator: str, limit: int | None = None) -> tuple[lis
         notes.append(f"Kept the quote that opens in {places} as text, since the lines after it are rows.")
     if doubtful:
         places = listing([f"line {line}" for line in doubtful], most=3)
-        notes.append(f"A quoted cell runs over several lines from {places}; if those are rows, remove its quotes.")
+        notes.append(
+            Note(
+                f"A quoted cell runs over several lines from {places}; if those are rows, remove its quotes.",
+                warning=True,
+            )
+        )
     return rows, notes
 
 

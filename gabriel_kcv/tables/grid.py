@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SHORTCUT_BYTES', 'MAX_IRREGULAR_CELLS', 'Grid', 'grid_of_rows', 'grid_of_text']
 
-# %% ../../nbs/library/tables/10_grid.ipynb #2ce501a2
+# %% ../../nbs/library/tables/10_grid.ipynb #26f0717b
 import io
 import re
 import warnings
@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Ints
+from ..notes import InputError
 from .arrays import check_size
 from .cells import MISSING, Cells, clean, number_column
 from .delimited import SPACES, WIDE_SPACES, Row, as_written, split_rows, split_text
@@ -26,6 +27,7 @@ from .layout import Layout, body_rows, find_layout
 from .numbers import is_code
 from .separator import find_separator, named_separator
 from .sources import plain_line_endings
+from .wording import option
 
 # %% ../../nbs/library/tables/10_grid.ipynb #3cd80121
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Grid:
     marks: frozenset[str] = frozenset()  # the decimal mark of the numeric arrays, if they showed one
     written: list[Any] | None = None  # the names as they were written, if the shortcut has kept every cell of each line
 
-# %% ../../nbs/library/tables/10_grid.ipynb #dda2e6dc
+# %% ../../nbs/library/tables/10_grid.ipynb #e0575a14
 def _is_empty(cells: Cells) -> bool:
     return not any(clean(cell) for cell in cells)
 
@@ -58,9 +60,11 @@ def _aligned_headers(layout: Layout, columns: list[Cells]) -> list[Row]:
     )
     shift = width == len(names.cells) + 1 and is_row_names
     if width > len(names.cells) + shift:
-        raise ValueError(
+        raise InputError(
             f"The header on line {names.line} has {len(names.cells)} names but the rows have {width} cells; name every "
-            "column, put quotes around numbers that hold the separator, or set --separator."
+            "column, put quotes around numbers that hold the separator, or set ",
+            option("separator"),
+            ".",
         )
     return [Row(row.line, ([""] * shift + row.cells + [""] * len(columns))[: len(columns)]) for row in layout.headers]
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_blank', 'Pattern', 'Layout', 'describe', 'find_layout', 'body_rows']
 
-# %% ../../nbs/library/tables/08_layout.ipynb #93c5c9fa
+# %% ../../nbs/library/tables/08_layout.ipynb #347e6a57
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -14,11 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from ..notes import InputError, Note
 from .cells import clean, kind_of, read_number
 from .delimited import Row
 from .headers import header_of_distances, joined_names, recurs
 from .totals import is_total_label
-from .wording import listing, quoted
+from .wording import listing, option, quoted
 
 # %% ../../nbs/library/tables/08_layout.ipynb #6b994406
 def is_blank(row: Row) -> bool:
@@ -179,7 +180,7 @@ def describe(rows: list[Row], unit: str) -> str:
     """Rows, for a note: "line 3 ('Total')"."""
     return listing([f"{unit} {row.line} ({quoted(' '.join(_filled(row)[:4]))})" for row in rows[:1000]], most=3)
 
-# %% ../../nbs/library/tables/08_layout.ipynb #55ba53e0
+# %% ../../nbs/library/tables/08_layout.ipynb #fbd624c8
 def _is_title(row: Row, pattern: Pattern) -> bool:
     alone = len(_filled(row)) == 1 < pattern.width and pattern.tally(row)[0] == 0
     return alone or _is_comment(row) or len(row.cells) != pattern.width
@@ -219,14 +220,25 @@ def find_layout(rows: list[Row], header: bool | None = None, unit: str = "line",
         at = min(top, len(rows) - 1) if header else None
     if at is None:
         headers, body = [], top
-        notes = (
-            [] if header is False else ["Found no header, so the columns are numbered; set --header if there is one."]
+        numbered = Note(
+            "Found no header, so the columns are numbered; set ",
+            option("header", True),
+            " if there is one.",
+            warning=True,
         )
+        notes: list[str] = [] if header is False else [numbered]
     else:
         top, body = at, at + 1
         headers = [_without_comment_sign(rows[at]) if spaced or len(clean(rows[at].cells[0])) > 1 else rows[at]]
         doubtful = header is None and pattern.tally(rows[at])[0] > 0
-        notes = [f"Took {describe(headers, unit)} for the header; set --no-header if it is data."] * doubtful
+        notes = [
+            Note(
+                f"Took {describe(headers, unit)} for the header; set ",
+                option("header", False),
+                " if it is data.",
+                warning=True,
+            )
+        ] * doubtful
         if not spaced and (joined := _two_rows_of_names(rows, at, pattern)):
             top, names = joined
             headers, body = [Row(rows[top].line, names)], top + 2
@@ -263,17 +275,18 @@ def _reason_to_skip(row: Row, layout: Layout) -> str | None:
     alone = len(row.cells) == 1 < pattern.width and kind_of(row.cells[0]) == "word"
     return "a remark" if alone or _is_comment(row) else None
 
-# %% ../../nbs/library/tables/08_layout.ipynb #acdb87d4
+# %% ../../nbs/library/tables/08_layout.ipynb #2d828c0e
 def _check_length(row: Row, width: int, unit: str, spaced: bool) -> None:
     too_long = any(clean(cell) for cell in row.cells[width:])
     if too_long or (spaced and len(row.cells) < width):
         remedy = "put quotes around a cell that holds the separator" if too_long else "write NA for a missing value"
-        raise ValueError(
-            f"{unit.capitalize()} {row.line} has {len(row.cells)} cells where the table has {width}; "
-            f"{remedy}, or set --separator."
+        raise InputError(
+            f"{unit.capitalize()} {row.line} has {len(row.cells)} cells where the table has {width}; {remedy}, or set ",
+            option("separator"),
+            ".",
         )
 
-# %% ../../nbs/library/tables/08_layout.ipynb #477eae39
+# %% ../../nbs/library/tables/08_layout.ipynb #98476e1f
 def body_rows(rows: list[Row], layout: Layout, unit: str = "line", spaced: bool = False) -> tuple[list[Row], list[str]]:
     """The rows of data, all of one length, and notes on the others."""
     pattern = layout.pattern
@@ -297,9 +310,10 @@ def body_rows(rows: list[Row], layout: Layout, unit: str = "line", spaced: bool 
                 skipped[reason].append(row)
                 continue
             if body and row.line > body[-1].line + 1 and pattern.tally(row) == (0, max(2, len(pattern.kinds))):
-                raise ValueError(
-                    f"A second table seems to start at {describe([row], unit)}; keep one table in the file, "
-                    f"or set --skip to {row.line - 1} to read the second."
+                raise InputError(
+                    f"A second table seems to start at {describe([row], unit)}; keep one table in the file, or set ",
+                    option("skip"),
+                    f" to {row.line - 1} to read the second.",
                 )
             _check_length(row, width, unit, spaced)
             if len(row.cells) < width:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stray_note', 'is_code', 'Converted', 'convert_numbers']
 
-# %% ../../nbs/library/tables/04_numbers.ipynb #3e012f76
+# %% ../../nbs/library/tables/04_numbers.ipynb #313c4276
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..notes import InputError, Note
 from .cells import Cells, NumberColumn, Spelling, clean, decimal_mark, number_column
-from .wording import TAKEN_AS_MISSING, listing, named, quoted, row_number
+from .wording import TAKEN_AS_MISSING, listing, named, option, quoted, row_number
 
 # %% ../../nbs/library/tables/04_numbers.ipynb #822afa44
 def stray_note(name: str, cells: Cells, strays: NDArray[np.intp], where: Callable[[int], str], expected: str) -> str:
@@ -30,19 +31,27 @@ def is_code(cells: Cells) -> bool:
     text = "\n".join(cell for cell in cells if isinstance(cell, str))
     return not re.search("[.,]", text) and bool(re.search(r"(?m)^[ '=\"]*(0\d+|\d{16,})[ \"]*$", text))
 
-# %% ../../nbs/library/tables/04_numbers.ipynb #90562789
-def _sign_remark(signs: list[str]) -> str:
+# %% ../../nbs/library/tables/04_numbers.ipynb #86bf2dbc
+def _sign_remark(signs: list[str]) -> Note:
     if len(signs) == 1:
-        return f"Read the numbers in {{}} as written, without the {quoted(signs[0])}."
+        return Note(f"Read the numbers in {{}} as written, without the {quoted(signs[0])}.")
     mixture = listing([quoted(sign) if sign else "bare numbers" for sign in signs])
-    return f"Read the numbers in {{}} as written, though they mix {mixture}; check that they are on one scale."
+    return Note(
+        f"Read the numbers in {{}} as written, though they mix {mixture}; check that they are on one scale.",
+        warning=True,
+    )
 
 
-def _mark_remark(column: NumberColumn, mark: str, example: str) -> str:
+def _mark_remark(column: NumberColumn, mark: str, example: str) -> Note:
     value = column.readings[mark][column.doubtful()][0]
-    return f"Read {quoted(example)} as {value:.12g} in {{}}; set --decimal if {mark!r} is not the decimal mark."
+    return Note(
+        f"Read {quoted(example)} as {value:.12g} in {{}}; set ",
+        option("decimal"),
+        f" if {mark!r} is not the decimal mark.",
+        warning=True,
+    )
 
-# %% ../../nbs/library/tables/04_numbers.ipynb #c3aa7b0e
+# %% ../../nbs/library/tables/04_numbers.ipynb #ca4b5488
 class Converted(NamedTuple):
     """The values of a text column, and how they were written."""
 
@@ -66,21 +75,21 @@ def convert_numbers(
     }
     table_marks = {mark for column in found.values() if (mark := column.shown_mark())} | known_marks
     values, stray_notes = {}, []
-    remarks: dict[str, list[str]] = defaultdict(list)
-    guesses: dict[str, str] = {}  # one example of each kind is enough
+    remarks: dict[Note, list[str]] = defaultdict(list)
+    guesses: dict[str, Note] = {}  # one example of each kind is enough
     for position, column in found.items():
         name, cells = names[position], columns[position]
         first_doubt = int(column.doubtful().argmax())
         example = clean(cells[first_doubt])
         try:
             mark, guessed = (decimal, False) if decimal else decimal_mark(column, table_marks, separator, example)
-        except ValueError as doubt:
-            raise ValueError(f"In {where(first_doubt)} of column {quoted(name)}, {doubt}") from None
+        except InputError as doubt:
+            raise InputError(f"In {where(first_doubt)} of column {quoted(name)}, ", doubt.note) from None
         values[position] = Converted(column.readings[mark], Spelling(mark, column.unit, column.labelled))
         if column.labelled:
             text, number = max(column.labelled.items(), key=lambda item: not np.isnan(item[1]))
             remark = f"Read labelled ratings in {{}} as their numbers, such as {quoted(text)} as {number:g}."
-            remarks[guesses.setdefault("labelled", remark)].append(name)
+            remarks[guesses.setdefault("labelled", Note(remark))].append(name)
         if guessed:
             remarks[guesses.setdefault(mark, _mark_remark(column, mark, example))].append(name)
         if column.signs:
@@ -89,4 +98,8 @@ def convert_numbers(
             stray_notes.append(stray_note(name, cells, strays, where, "numbers"))
     if len(stray_notes) > 11:
         stray_notes[10:] = [f"In {len(stray_notes) - 10:,} more columns, cells that are not numbers are missing too."]
-    return values, [remark.replace("{}", named(subjects), 1) for remark, subjects in remarks.items()] + stray_notes
+    notes = [
+        Note(str(remark.parts[0]).replace("{}", named(subjects), 1), *remark.parts[1:], warning=remark.warning)
+        for remark, subjects in remarks.items()
+    ]
+    return values, [*notes, *stray_notes]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../nbs/library/tables/11_read.ipynb #8a69efc6
+# %% ../../nbs/library/tables/11_read.ipynb #d051fe39
 import zlib
 from dataclasses import replace
 from functools import partial
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..notes import InputError
 from .arff import is_arff, read_arff
 from .arrays import check_size, default_names
 from .binary import is_stata, read_npy, read_stata, read_workbook
@@ -40,9 +41,9 @@ from gabriel_kcv.tables.sources import (
 )
 from .totals import find_totals, is_total_label
 from .verbatim import Verbatim, fingerprint
-from .wording import quoted
+from .wording import option, quoted
 
-# %% ../../nbs/library/tables/11_read.ipynb #e8221565
+# %% ../../nbs/library/tables/11_read.ipynb #589ea23f
 def _is_text(cells: Cells) -> bool:
     kinds = [kind_of(cell) for cell in cells[:200]]
     return 2 * (kinds.count("word") + kinds.count("date")) > len(kinds)
@@ -59,7 +60,9 @@ def _transposed(grid: Grid) -> tuple[Grid, Any]:
         headers = [Row(row.line, row.cells[:-1]) for row in grid.headers]
         grid = replace(grid, headers=headers, columns=grid.columns[:-1], notes=[*grid.notes, note])
     if labels == len(grid.columns):
-        raise ValueError("The table has only a column of names, so transposing leaves no rows; leave out --transpose.")
+        raise InputError(
+            "The table has only a column of names, so transposing leaves no rows; leave out ", option("transpose"), "."
+        )
     headers = [Row(1, list(grid.columns[0]))] if labels else []
     columns: list[Cells] = list(zip(*grid.columns[labels:], strict=True))
     notes = [f"Named the columns after the first of {labels} columns of text, and skipped the others."] * (labels > 1)
@@ -159,7 +162,7 @@ def _frame(grid: Grid, decimal: str | None, transpose: bool, as_text: bool) -> t
         frame.columns = _as_written(list(frame), grid.headers[0].cells)
     return frame if index is None else frame.set_axis(index), replace(grid, notes=grid.notes + notes)
 
-# %% ../../nbs/library/tables/11_read.ipynb #a05ab6c9
+# %% ../../nbs/library/tables/11_read.ipynb #4fb6b666
 _START = 1024
 
 
@@ -203,7 +206,7 @@ def _read(
             refuse_foreign(source[:_START])
     is_workbook = isinstance(source, bytes) and source.startswith((ZIP, OLD_EXCEL))
     if sheet is not None and not is_workbook:
-        raise ValueError("The file is not a workbook, so it has no sheets; leave out --sheet.")
+        raise InputError("The file is not a workbook, so it has no sheets; leave out ", option("sheet"), ".")
     if is_workbook:
         rows, notes = read_workbook(read_bytes(source), sheet)
         grid = grid_of_rows(rows[skip:], header, unit="row")
@@ -219,7 +222,7 @@ def _read(
         reading.verbatim = Verbatim(again, zlib.crc32(table), fingerprint(frame), names, grid.lines, grid.separator)
     return frame, reading
 
-# %% ../../nbs/library/tables/11_read.ipynb #5cf17acc
+# %% ../../nbs/library/tables/11_read.ipynb #c7fcc5c8
 def read_table(
     source: Source,
     *,
@@ -250,9 +253,9 @@ def read_table(
         ValueError: If the file cannot be read or is ambiguous. The message names the option that settles it.
     """
     if decimal not in (None, ".", ","):
-        raise ValueError(f"{decimal!r} is not a decimal mark; set --decimal to '.' or ','.")
+        raise InputError(f"{decimal!r} is not a decimal mark; set ", option("decimal"), " to '.' or ','.")
     if not isinstance(skip, int | np.integer) or skip < 0:
-        raise ValueError(f"Cannot skip {skip!r} lines; set --skip to a whole number from 0.")
+        raise InputError(f"Cannot skip {skip!r} lines; set ", option("skip"), " to a whole number from 0.")
     path = path_of(source)
     # A pipe can be read only once, so its bytes are kept; a file can be read again when its rows are written out.
     content = path.absolute() if path and (path.is_file() or path.is_dir()) else read_bytes(source)

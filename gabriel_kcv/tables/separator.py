@@ -5,15 +5,17 @@
 # %% auto #0
 __all__ = ['named_separator', 'find_separator']
 
-# %% ../../nbs/library/tables/22_separator.ipynb #f9db7867
+# %% ../../nbs/library/tables/22_separator.ipynb #7350e309
 import re
 from collections import Counter
 from typing import NamedTuple
 
+from ..notes import InputError, Note
 from .cells import kind_of
 from .delimited import NO_SEPARATOR, SPACES, WIDE_SPACES, split_rows
+from .wording import option
 
-# %% ../../nbs/library/tables/22_separator.ipynb #e8dab795
+# %% ../../nbs/library/tables/22_separator.ipynb #14c26a83
 _SEPARATORS = ["\t", ";", "|", ",", SPACES, WIDE_SPACES]  # in order of preference, for a tie
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "none": NO_SEPARATOR}
 
@@ -22,7 +24,9 @@ def named_separator(name: str) -> str:
     """The separator that the user asked for."""
     separator = _SEPARATOR_NAMES.get(name.lower(), name)
     if len(separator) != 1 or separator in '"\r\n':
-        raise ValueError(f"{name!r} is not a separator; set --separator to one character, 'tab', 'space' or 'none'.")
+        raise InputError(
+            f"{name!r} is not a separator; set ", option("separator"), " to one character, 'tab', 'space' or 'none'."
+        )
     return separator
 
 # %% ../../nbs/library/tables/22_separator.ipynb #b6bdb40b
@@ -50,7 +54,7 @@ def _try(text: str, separator: str) -> _Trial:
     width = max(sense, key=lambda length: (sense[length], lengths[length]), default=1)
     return _Trial(sense[width] * (1 + (width in wordy)), lengths[width] / max(1, len(rows)), width, width in wordy)
 
-# %% ../../nbs/library/tables/22_separator.ipynb #784020ec
+# %% ../../nbs/library/tables/22_separator.ipynb #2c9a3513
 def find_separator(text: str, decimal: str | None = None) -> tuple[str, list[str]]:
     """The separator of a text, judged from its start, and a note if another reading is possible."""
     lines = [line for line in text.splitlines()[:100] if line.strip()]
@@ -71,5 +75,19 @@ def find_separator(text: str, decimal: str | None = None) -> tuple[str, list[str
     if separator not in (",", SPACES) or (separator == SPACES and best.width > 2):
         return separator, []
     if decimal == separator or best.evenness < 1 or any(re.search(r"[, ]0\d", line) for line in numbers):
-        return NO_SEPARATOR, [f"Read lines like {numbers[0]!r} as one number; set --separator if they are two."]
-    return separator, [f"Read lines like {numbers[0]!r} as {best.width} cells; set --separator to 'none' for one."]
+        return NO_SEPARATOR, [
+            Note(
+                f"Read lines like {numbers[0]!r} as one number; set ",
+                option("separator"),
+                " if they are two.",
+                warning=True,
+            )
+        ]
+    return separator, [
+        Note(
+            f"Read lines like {numbers[0]!r} as {best.width} cells; set ",
+            option("separator"),
+            " to 'none' for one.",
+            warning=True,
+        )
+    ]

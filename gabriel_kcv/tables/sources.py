@@ -6,7 +6,7 @@
 __all__ = ['Source', 'MAX_UNPACKED_BYTES', 'NPY', 'PARQUET', 'ZIP', 'OLD_EXCEL', 'ARCHIVE_ERRORS', 'path_of', 'read_bytes',
            'check_unpacked_size', 'unpack', 'refuse_foreign', 'to_utf8', 'plain_line_endings']
 
-# %% ../../nbs/library/tables/05_sources.ipynb #8ce635bf
+# %% ../../nbs/library/tables/05_sources.ipynb #d4b2e9d8
 import bz2
 import codecs
 import gzip
@@ -21,7 +21,9 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+from ..notes import InputError, Note
 from .code_pages import guess_code_page
+from .wording import option
 
 # %% ../../nbs/library/tables/05_sources.ipynb #5984a337
 Source: TypeAlias = str | PathLike[str] | bytes | bytearray | memoryview | IO[bytes] | IO[str]
@@ -161,15 +163,19 @@ def _guess(data: bytes) -> tuple[str, str]:
     code_page = guess_code_page(data)
     return data.decode(code_page, errors="replace"), code_page
 
-# %% ../../nbs/library/tables/05_sources.ipynb #43b1c245
+# %% ../../nbs/library/tables/05_sources.ipynb #91e0055f
 def _recode(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     if encoding := encoding or _wide_encoding(data):
         try:
             return data.decode(encoding).encode(), []
         except LookupError:
-            raise ValueError(f"There is no encoding {encoding!r}; set --encoding to one like cp1252.") from None
+            raise InputError(
+                f"There is no encoding {encoding!r}; set ", option("encoding"), " to one like cp1252."
+            ) from None
         except UnicodeError:
-            raise ValueError(f"The file is not valid {encoding}; set --encoding, or save it again as UTF-8.") from None
+            raise InputError(
+                f"The file is not valid {encoding}; set ", option("encoding"), ", or save it again as UTF-8."
+            ) from None
     start = data[:4096].rstrip(b"\0")
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > 1 + len(start) / 50:
         raise ValueError(_NOT_A_TABLE)
@@ -179,7 +185,12 @@ def _recode(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     except UnicodeDecodeError:
         text, guess = _guess(data.removeprefix(codecs.BOM_UTF8))
         return text.encode(), [
-            f"The file is not UTF-8, so it was read as {guess}; if names look wrong, set --encoding."
+            Note(
+                f"The file is not UTF-8, so it was read as {guess}; if names look wrong, set ",
+                option("encoding"),
+                ".",
+                warning=True,
+            )
         ]
     return data, []
 

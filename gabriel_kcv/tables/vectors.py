@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['is_bracketed', 'read_vector', 'vector_length', 'stack_vectors']
 
-# %% ../../nbs/library/tables/19_vectors.ipynb #7e72e54d
+# %% ../../nbs/library/tables/19_vectors.ipynb #90e5f96d
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..notes import InputError, Setting
 from .arrays import check_size
 from .wording import quoted
 
@@ -50,7 +51,7 @@ def read_vector(cell: Any) -> NDArray[np.float64] | None:
         return None
     return vector.ravel() if vector.size else None
 
-# %% ../../nbs/library/tables/19_vectors.ipynb #33e628f2
+# %% ../../nbs/library/tables/19_vectors.ipynb #d8f91d12
 def vector_length(sample: Sequence[Any]) -> int:
     """The usual length of the vectors in these cells, none of them missing; 0 if they hold something else."""
     vectors = [vector for cell in sample if (vector := read_vector(cell)) is not None]
@@ -76,9 +77,11 @@ def stack_vectors(name: str, cells: Sequence[Any] | NDArray[Any], length: int) -
                 f"{place} was cut short with '...' when it was saved; save the vectors as lists, or as Parquet."
             )
         if len(vector) != length:
-            raise ValueError(
+            raise InputError(
                 f"{place} holds {len(vector):,} numbers where the others hold {length:,}; "
-                "give every row a vector of one length, or leave the column out with --drop."
+                "give every row a vector of one length, or leave the column out with ",
+                Setting("drop"),
+                ".",
             )
         rows[at] = vector
     return rows

@@ -171,7 +171,7 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(source, monke
 def test_row_numbers_are_never_clustered_in_silence():
     frame = pd.DataFrame({"Respondent": range(1, 61), "Q1": ["red", "green", "blue"] * 20})
     assert any(note.startswith("Used 'Respondent', which may hold") for note in as_matrix(frame).notes)
-    with pytest.raises(ValueError, match="ask for categories with --columns"):
+    with pytest.raises(ValueError, match="ask for categories with columns"):
         as_matrix(frame.assign(Q2=frame["Q1"]))
 
 

@@ -109,9 +109,9 @@ def test_one_decimal_comma_does_not_turn_points_into_thousands():
 @pytest.mark.parametrize(
     ("text", "cause", "options", "first_row"),
     [
-        ("x\ty\n1,234\t5\n2,500\t7\n", "--decimal", {"decimal": "."}, [1234, 5]),
-        ("x;y\n1.234;5\n987;7\n", "--decimal", {"decimal": ","}, [1234, 5]),
-        ("x,y\n" + BODY + "\nu,v\n7,8\n9,3\n", "--skip to 6", {"skip": 6}, [7, 8]),
+        ("x\ty\n1,234\t5\n2,500\t7\n", "set decimal in read_table", {"decimal": "."}, [1234, 5]),
+        ("x;y\n1.234;5\n987;7\n", "set decimal in read_table", {"decimal": ","}, [1234, 5]),
+        ("x,y\n" + BODY + "\nu,v\n7,8\n9,3\n", "skip in read_table to 6", {"skip": 6}, [7, 8]),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(text, cause, options, first_row):

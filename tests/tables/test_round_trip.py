@@ -15,6 +15,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gabriel_kcv.notes import InputError
 from gabriel_kcv.tables import grid
 from gabriel_kcv.tables.matrix import as_matrix
 from gabriel_kcv.tables.read import read_table
@@ -255,7 +256,7 @@ def read_or_refuse(data, **options):
         frame = read_table(data, **options)
         matrix = as_matrix(frame)
     except ValueError as refusal:
-        assert type(refusal) is ValueError
+        assert type(refusal) in (ValueError, InputError)
         assert "; " in str(refusal) and "\n" not in str(refusal) and str(refusal)[-1] in ".?"
         return
     assert matrix.values.shape == (len(frame), len(matrix.columns))
