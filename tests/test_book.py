@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pytest
 
-from tools.book import CHAPTERS, NOTEBOOKS, cells, code_cells, count_demos, is_folded, name_of, shows_demo
+from tools.book import CHAPTERS, NOTEBOOKS, cells, code_cells, count_demos, is_folded, name_of, shows_demo, summary
 
 LINK = re.compile(r"\]\((?![a-z]+:|#)([^()#\s]+)")
 
@@ -38,9 +38,15 @@ def test_a_chapter_has_a_demo_and_folds_its_imports_and_drawing(chapter):
     for cell in code_cells(chapter):
         only_imports = all(isinstance(node, ast.Import | ast.ImportFrom) for node in ast.parse(cell["source"]).body)
         if only_imports or shows_demo(cell) or re.search(r"= figure\(", cell["source"]):
-            assert is_folded(cell) and cell["source"].startswith("#"), cell["source"]
+            assert is_folded(cell), cell["source"]
         if shows_demo(cell):
             assert sum("image/png" in output.get("data", {}) for output in cell["outputs"]) == 1, cell["source"]
+
+
+def test_the_first_line_of_a_folded_cell_says_what_it_holds():
+    """JupyterLab shows only that line: a comment, or `#| summary: ...` above the directives of an exported cell."""
+    folded = [(path, cell) for path in NOTEBOOKS for cell in cells(path) if is_folded(cell)]
+    assert [(name_of(path), cell["source"][:80]) for path, cell in folded if not summary(cell)] == []
 
 
 def test_every_notebook_has_a_check():

@@ -39,6 +39,12 @@ def is_folded(cell: Cell) -> bool:
     return bool(cell["metadata"].get("jupyter", {}).get("source_hidden"))
 
 
+def summary(cell: Cell) -> str:
+    """What a cell's first line says that it holds; empty if that line is code, or a directive other than `summary`."""
+    found = re.match(r"#(?:\| summary:)? (.+)", cell["source"])
+    return found[1] if found else ""
+
+
 def shows_demo(cell: Cell) -> bool:
     return runs(cell) and bool(re.search(r"^Demo\(", cell["source"], re.MULTILINE))
 

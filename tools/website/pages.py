@@ -18,13 +18,12 @@ from mkdocs.structure.files import File, Files
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT))  # MkDocs loads this file by its path, outside any package
 
-from tools.book import BOOK, CHAPTERS, NOTEBOOKS, Cell, cells, is_folded, load_demos, shows_demo  # noqa: E402
+from tools.book import BOOK, CHAPTERS, NOTEBOOKS, Cell, cells, is_folded, load_demos, shows_demo, summary  # noqa: E402
 from tools.website.sliders import slider_html  # noqa: E402
 
 LINK = re.compile(r"(?<=\]\()(?![a-z]+:)([^()#\s]*)(#[^()\s]*)?(?=\))")
 DIRECTIVE = re.compile(r"^#\s*\|\s*(.*?)\s*$\n?", re.MULTILINE)
 FORMULA = re.compile(r'(<(span|div) class="arithmatex">)\\[(\[](.*?)\\[)\]](?=</\2>)', re.DOTALL)
-DEFINITION = re.compile(r"^(?:def|class) (\w+)", re.MULTILINE)
 WIDGET = "application/vnd.jupyter.widget-view+json"
 WIDGET_NOTE = "<p><em>This widget needs a running kernel: open the notebook with <code>make lab</code>.</em></p>"
 
@@ -73,12 +72,11 @@ def held(content: str) -> str:
 
 
 def code_block(cell: Cell, code: str) -> str:
-    """A cell's code. A folded cell stays folded, under its opening comment or the names that it defines."""
+    """A cell's code. A folded cell stays folded, under the summary in its first line."""
     block = f"````python\n{code}\n````"
     if not is_folded(cell):
         return block
-    title = code.splitlines()[0].lstrip("# ") if code.startswith("#") else ", ".join(DEFINITION.findall(code))
-    title = (title or "Imports").replace("_", r"\_")
+    title = summary(cell).replace("_", r"\_")
     return f'??? folded "{title}"\n\n{indent(block, "    ")}'
 
 
