@@ -9,6 +9,8 @@ __all__ = ['Comparison', 'Fit', 'KMeansCV', 'Selection', 'compare', 'explore', '
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .compatibility import answer_to_old_names
+
 if TYPE_CHECKING:
     from gabriel_kcv.engine.kmeans import Fit as Fit
     from gabriel_kcv.engine.kmeans import kmeans_path as kmeans_path
@@ -48,3 +50,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*_HOMES, "studies", "theory", "__version__"]
+
+# %% ../nbs/library/package.ipynb #eae03ee0
+answer_to_old_names()

@@ -1,6 +1,4 @@
 import pickle
-import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -133,24 +131,6 @@ def test_the_score_is_the_silhouette_and_leads_a_grid_search_to_the_right_k():
     assert KMeansCV(k=1).fit(X).score(X) == 0
     corners = 10 * np.eye(4)[np.arange(240) % 4] + np.random.default_rng(0).normal(size=(240, 4))
     assert GridSearchCV(KMeansCV("gabriel"), {"k": [1, 2, 4, 7]}, cv=2).fit(corners).best_params_ == {"k": 4}
-
-
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("rule", ["nearest centre", "nearest row"])
-def test_what_commit_86b9994_pickled_still_loads_prints_and_predicts(rule, tmp_path):
-    """The file holds two models fitted by that commit on made-up rows, and what they gave and printed there."""
-    old = pickle.loads(Path(__file__).with_name("pickled_by_86b9994.pickle").read_bytes())[rule]
-    model, result = pickle.loads(pickle.dumps(old["model"])), old["model"].selection_
-    fitted, new = (pd.DataFrame(old[rows], columns=old["columns"]) for rows in ("fitted", "new"))
-    assert np.array_equal(model.predict(new), old["predicted"]) and np.array_equal(model.predict(fitted), model.labels_)
-    assert np.allclose(model.transform(new), old["distances"]) and clone(model).get_params()["k"] is None
-    now, then = (re.findall(r"\n +([2-9]|10) +([\d.]+) .* (\d+)%", text) for text in (str(result), old["printed"]))
-    assert len(now) == 9 and np.array(now, float) == pytest.approx(np.array(then, float), rel=1e-3, abs=0.05)
-    assert all(note in str(result) for note in result.notes) and not re.search(r"\n +1 +10\.0", str(result))
-    assert str(result).startswith(f"k = {model.n_clusters_}: ") and "kcv-answer" in result._repr_html_()
-    table = fitted if old["columns"] else old["fitted"]
-    assert result.alternatives == [] and result.profile(table)["rows", "count"].tolist() == result.sizes.tolist()
-    result.report(table, tmp_path / "report.html")
 
 
 @given(seed=st.integers(0, 10**6), columns=st.integers(1, 4), k=st.integers(1, 4))

@@ -1,0 +1,105 @@
+"""What earlier versions pickled still loads, and gives what it gave. `pickles/write.py` wrote the models of f2291a0."""
+
+import io
+import lzma
+import pickle
+import re
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+from gabriel_kcv import compatibility
+from gabriel_kcv.describing.description import Description
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+FOLDER = Path(__file__).with_name("pickles")
+RELEASED = pickle.loads(lzma.decompress((FOLDER / "f2291a0.pickle.xz").read_bytes()))
+each_model = pytest.mark.parametrize("old", RELEASED["models"].values(), ids=list(RELEASED["models"]))
+
+
+def tables(old):
+    """The rows that were fitted, and the new ones."""
+    table = pd.DataFrame(old["table"]) if isinstance(old["table"], dict) else old["table"]
+    return table[: -old["new"]], table[-old["new"] :]
+
+
+@each_model
+def test_a_model_of_f2291a0_predicts_as_it_did(old):
+    fitted, new = tables(old)
+    loaded = pickle.loads(old["pickle"])
+    for model in (loaded, joblib.load(io.BytesIO(old["joblib"])), pickle.loads(pickle.dumps(loaded))):
+        assert np.array_equal(model.predict(new), old["predicted"]) and np.array_equal(model.labels_, old["labels"])
+        np.testing.assert_allclose(model.transform(new), old["distances"], rtol=1e-9)
+        assert not len(fitted) or np.array_equal(model.predict(fitted), old["labels"])
+
+
+def warnings_in(text):
+    return text.partition("Before you rely on it\n")[2].partition("\n\n")[0]
+
+
+@each_model
+def test_a_result_of_f2291a0_says_what_it_said(old):
+    result = pickle.loads(pickle.dumps(pickle.loads(old["pickle"]).selection_))
+    np.testing.assert_array_equal(result.to_frame()["score"], old["scores"])
+    assert result.notes == old["notes"]
+    assert str(result).partition("\n\n")[0] == old["printed"].partition("\n\n")[0]
+    assert warnings_in(str(result)) == warnings_in(old["printed"])
+
+
+@each_model
+def test_a_result_of_f2291a0_still_describes_its_table(old):
+    result, (fitted, _) = pickle.loads(old["pickle"]).selection_, tables(old)
+    if len(fitted):  # the long table is not stored
+        assert result.profile(fitted)["rows", "count"].tolist() == result.sizes.tolist()
+        assert result.method == "auto" or np.array_equal(Description(result, fitted).at(2).labels, old["labels at 2"])
+
+
+def test_a_comparison_of_f2291a0_still_prints():
+    comparison = pickle.loads(RELEASED["comparison"])
+    assert str(comparison).startswith("k = 3, by 2 of 2 methods") and "complete rows" in comparison.failures["gap"]
+
+
+@pytest.mark.parametrize("rule", ["nearest centre", "nearest row"])
+def test_what_commit_86b9994_pickled_still_loads_prints_and_predicts(rule, tmp_path):
+    """The file holds two models fitted by that commit on made-up rows, and what they gave and printed there."""
+    old = pickle.loads((FOLDER / "86b9994.pickle").read_bytes())[rule]
+    model, result = pickle.loads(pickle.dumps(old["model"])), old["model"].selection_
+    fitted, new = (pd.DataFrame(old[rows], columns=old["columns"]) for rows in ("fitted", "new"))
+    assert np.array_equal(model.predict(new), old["predicted"]) and np.array_equal(model.predict(fitted), model.labels_)
+    assert np.allclose(model.transform(new), old["distances"]) and clone(model).get_params()["k"] is None
+    now, then = (re.findall(r"\n +([2-9]|10) +([\d.]+) .* (\d+)%", text) for text in (str(result), old["printed"]))
+    assert len(now) == 9 and np.array(now, float) == pytest.approx(np.array(then, float), rel=1e-3, abs=0.05)
+    assert all(note in str(result) for note in result.notes) and not re.search(r"\n +1 +10\.0", str(result))
+    assert str(result).startswith(f"k = {model.n_clusters_}: ") and "kcv-answer" in result._repr_html_()
+    table = fitted if old["columns"] else old["fitted"]
+    assert result.alternatives == [] and result.profile(table)["rows", "count"].tolist() == result.sizes.tolist()
+    result.report(table, tmp_path / "report.html")
+
+
+@pytest.mark.parametrize("old", compatibility.MOVED)
+def test_every_old_name_leads_to_its_row(old):
+    def named(path):
+        module, _, name = f"gabriel_kcv.{path}".rpartition(".")
+        return getattr(import_module(module), name)
+
+    assert named(old) is named(compatibility.MOVED[old])
+
+
+def test_a_module_that_still_exists_can_lose_a_name():
+    program = """
+import inspect, pickle, sys, gabriel_kcv
+assert [name for name in sys.modules if "gabriel_kcv." in name] == ["gabriel_kcv.compatibility"]
+gabriel_kcv.compatibility.MOVED["notes.Remark"] = "notes.Note"
+found = pickle.loads(b"cgabriel_kcv.notes\\nRemark\\n.")
+assert found is gabriel_kcv.notes.Note and "class Note" in inspect.getsource(found)
+assert not hasattr(gabriel_kcv.notes, "Other")
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
