@@ -13,11 +13,11 @@ from .compatibility import answer_to_old_names
 
 if TYPE_CHECKING:
     from gabriel_kcv.engine.kmeans import Fit as Fit
-    from gabriel_kcv.engine.kmeans import kmeans_path as kmeans_path
     from gabriel_kcv.estimator import KMeansCV as KMeansCV
     from gabriel_kcv.results import Selection as Selection
     from gabriel_kcv.selection.comparison import Comparison as Comparison
     from gabriel_kcv.selection.comparison import compare as compare
+    from gabriel_kcv.selection.path import kmeans_path as kmeans_path
     from gabriel_kcv.selection.select import select_k as select_k
     from gabriel_kcv.tables.read import read_table as read_table
     from gabriel_kcv.views.explorer import explore as explore
@@ -32,7 +32,7 @@ _HOMES = {
     "KMeansCV": "estimator",
     "Selection": "results",
     "explore": "views.explorer",
-    "kmeans_path": "engine.kmeans",
+    "kmeans_path": "selection.path",
     "read_table": "tables.read",
     "select_k": "selection.select",
 }

@@ -11,7 +11,6 @@ import pytest
 
 import gabriel_kcv
 from gabriel_kcv.engine import compiling
-from gabriel_kcv.engine.head_start import REHEARSAL
 
 MODULES = {
     "constants": "STEP = 1\n",
@@ -24,7 +23,7 @@ MODULES = {
 def engine(tmp_path):
     folder = tmp_path / "site" / "gabriel_kcv" / "engine"
     folder.mkdir(parents=True)
-    for name in ("results.py", "engine/compiling.py"):
+    for name in ("arrays.py", "engine/compiling.py"):
         shutil.copy(Path(gabriel_kcv.__file__).parent / name, folder.parent / name)
     for name, text in (MODULES | {"__init__": "", "../__init__": ""}).items():
         (folder / f"{name}.py").write_text(text)
@@ -142,18 +141,3 @@ def test_loading_from_the_cache_imports_nothing_that_only_compiling_needs(engine
     report = "import atexit, sys; atexit.register(lambda: sys.stderr.write(str('numba.np.linalg' in sys.modules))); "
     assert run(engine, first=report) == (22, COMPILING + "True")
     assert run(engine, first=report) == (22, "False")
-
-
-def test_the_rehearsal_takes_most_kernels_off_the_first_process_but_not_the_search():
-    listing = """
-import sys
-modules = [module for name, module in sys.modules.items() if name.startswith("gabriel_kcv.")]
-kernels = {value for module in modules for value in vars(module).values() if hasattr(value, "stats")}
-print(sorted(f"{each.__name__} {kinds}" for each in kernels for kinds in each.signatures if each.stats.cache_path))
-"""
-    table = "select_k(np.random.default_rng(0).normal(np.arange(300)[:, None] % 3 * np.arange(6)))"
-    command = [sys.executable, "-c", REHEARSAL + listing + table + listing]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    rehearsed, needed = (set(ast.literal_eval(line)) for line in done.stdout.splitlines())
-    assert any(name.startswith("_climb ") for name in needed - rehearsed)
-    assert len(needed - rehearsed) < len(needed) / 3

@@ -69,3 +69,9 @@ def test_only_the_lazy_import_of_a_view_by_a_result_may_close_a_circle(tmp_path,
     (package / "views" / "text.py").write_text(f"from ..{module} import Thing")
     (package / f"{module}.py").write_text(source)
     assert (circle(import_graph(package)) == []) == allowed
+
+
+def test_the_engine_imports_nothing_of_ours_but_the_array_types():
+    graph = import_graph(Path(gabriel_kcv.__file__).parent)
+    engine = {module for module in graph if module.startswith("gabriel_kcv.engine")}
+    assert set().union(*(graph[module] for module in engine)) - engine == {"gabriel_kcv.arrays"}

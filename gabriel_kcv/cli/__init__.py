@@ -132,7 +132,6 @@ def select(
         report: Write a self-contained HTML page to this file.
     """
     from gabriel_kcv.describing.description import Description
-    from gabriel_kcv.engine.head_start import head_start
     from gabriel_kcv.engine.parallel import watching
     from gabriel_kcv.selection import searching
     from gabriel_kcv.selection.methods import DEFAULT_METHOD, look_up
@@ -153,7 +152,7 @@ def select(
     frame, wanted = reading.load(file)
     keywords = search.keywords() | wanted | options
     medium = _in_shell(file, search, reading, method=method, option=option)
-    with progress(f"Running {name}") as state, watching(state), head_start(name, keywords["n_jobs"]):
+    with progress(f"Running {name}") as state, watching(state):
         found = _carry_out(lambda: searching.search(frame, name, k=k, **keywords), scheduler)
         result = _carry_out(lambda: found.selection(k), scheduler)
         description = Description(result, frame, found)

@@ -23,7 +23,7 @@ from sklearn.metrics import pairwise_distances, silhouette_score
 from sklearn.preprocessing import StandardScaler
 
 from ..arrays import Floats
-from ..engine.kmeans import kmeans_path
+from ..selection.path import kmeans_path
 from .datasets import load_dataset
 from .settings import CELLS
 
