@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/.base
 	$(BIN)/gabriel-kcv demo
 
+# pytest runs the chapters, in tests/test_demos.py.
 test: .venv/.dev
-	$(BIN)/nbdev-test --n-workers 2
+	$(BIN)/nbdev-test --path nbs/library --n-workers 2
 	$(BIN)/pytest -n 2
 
 # The root is the repository, so that a chapter can link to docs/.

@@ -3,13 +3,28 @@
 import ast
 import json
 import re
+import symtable
+from collections import Counter
 from itertools import pairwise
 
 import pytest
 
-from tools.book import CHAPTERS, NOTEBOOKS, cells, code_cells, count_demos, is_folded, name_of, shows_demo, summary
+from tools.book import (
+    CHAPTERS,
+    NOTEBOOKS,
+    assigned_by,
+    cells,
+    code_cells,
+    count_demos,
+    is_folded,
+    name_of,
+    shows_demo,
+    summary,
+)
 
 LINK = re.compile(r"\]\((?![a-z]+:|#)([^()#\s]+)")
+RUN_AT_ONCE = {"listcomp", "setcomp", "dictcomp", "genexpr", "lambda"}  # scopes that seldom outlive their cell
+UNCHECKED = {"12_auto"}  # chapters whose things to try have no checks
 
 
 def links(cell):
@@ -47,6 +62,55 @@ def test_the_first_line_of_a_folded_cell_says_what_it_holds():
     """JupyterLab shows only that line: a comment, or `#| summary: ...` above the directives of an exported cell."""
     folded = [(path, cell) for path in NOTEBOOKS for cell in cells(path) if is_folded(cell)]
     assert [(name_of(path), cell["source"][:80]) for path, cell in folded if not summary(cell)] == []
+
+
+def needed_by(cell):
+    """The global names whose values a cell takes from other cells, or that its functions look up when called."""
+
+    def needed(scope, in_function):
+        used = {each.get_name() for each in scope.get_symbols() if each.is_referenced() and each.is_global()}
+        found = used if in_function else used - assigned_by(cell)
+        for child in scope.get_children():
+            found |= needed(child, in_function or child.get_name() not in RUN_AT_ONCE)
+        return found
+
+    return needed(symtable.symtable(cell["source"], "cell", "exec"), in_function=False)
+
+
+def overwritten(sources):
+    found = [{"source": source} for source in sources]
+    times = Counter(name for cell in found for name in assigned_by(cell))
+    return sorted({name for cell in found for name in needed_by(cell) if times[name] > 1})
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS, ids=name_of)
+def test_a_name_that_cells_share_is_assigned_by_one_cell(chapter):
+    """Then cells can be run again in any order. tests/test_demos.py tries one order."""
+    assert overwritten([cell["source"] for cell in code_cells(chapter)]) == []
+
+
+def test_an_overwritten_name_is_caught():
+    assert overwritten(["x = 1", "print(x)", "x = 2"]) == overwritten(["x = 1\ndef f(): return x", "x = 2"]) == ["x"]
+    assert overwritten(["x = 1; print([x for _ in 'ab'])", "x = 2; print(x)"]) == []
+
+
+@pytest.mark.parametrize("chapter", [path for path in CHAPTERS if path.stem not in UNCHECKED], ids=name_of)
+def test_the_things_to_try_are_checked_under_their_demo(chapter):
+    found = cells(chapter)
+    for text, demo, checks in zip(found, found[1:], found[2:], strict=False):
+        if shows_demo(demo):
+            things = re.findall(r"^- ", text["source"], re.MULTILINE)
+            assert summary(checks).startswith("Checks:") and is_folded(checks), summary(demo)
+            assert 0 < len(things) <= checks["source"].count("assert "), summary(demo)
+
+
+def test_every_stored_widget_has_a_stand_in():
+    """Without one, a notebook that is opened again shows "model not found"."""
+    for path in NOTEBOOKS:
+        for cell in code_cells(path):
+            for output, following in pairwise([*cell["outputs"], {}]):
+                if "application/vnd.jupyter.widget-view+json" in output.get("data", {}):
+                    assert "kcv-stand-in" in json.dumps(following), name_of(path)
 
 
 def test_every_notebook_has_a_check():

@@ -4,7 +4,9 @@ import ast
 import json
 import os
 import re
-from contextlib import chdir, redirect_stdout
+import symtable
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, redirect_stdout
 from io import StringIO
 from pathlib import Path
 from typing import Any
@@ -49,6 +51,12 @@ def shows_demo(cell: Cell) -> bool:
     return runs(cell) and bool(re.search(r"^Demo\(", cell["source"], re.MULTILINE))
 
 
+def assigned_by(cell: Cell) -> set[str]:
+    """The global names to which a cell gives a value, other than by importing."""
+    symbols = symtable.symtable(cell["source"], "cell", "exec").get_symbols()
+    return {symbol.get_name() for symbol in symbols if symbol.is_assigned()}
+
+
 def count_demos(notebook: Path) -> int:
     return sum(map(shows_demo, code_cells(notebook)))
 
@@ -56,20 +64,37 @@ def count_demos(notebook: Path) -> int:
 WITH_DEMOS = [notebook for notebook in NOTEBOOKS if count_demos(notebook)]
 
 
+@contextmanager
+def kernel_for(notebook: Path, shrink: bool = True) -> Iterator[dict[str, Any]]:
+    """The empty namespace in which a notebook's cells run in this process, from the notebook's folder.
+
+    `shrink` asks the slowest simulations to run at their size for tests.
+    """
+    with chdir(notebook.parent), patch.dict(os.environ, IN_TEST="1" if shrink else ""):
+        yield {"__name__": "__main__", "display": print}
+
+
+def run_cell(cell: Cell, namespace: dict[str, Any]) -> tuple[str, Any]:
+    """What a cell prints, and the value of the expression that ends it, if one does."""
+    code, name = ast.parse(cell["source"]), f"<cell {cell['id']}>"
+    last = code.body.pop() if code.body and isinstance(code.body[-1], ast.Expr) else None
+    with redirect_stdout(StringIO()) as printed:
+        exec(compile(code, name, "exec"), namespace)
+        value = eval(compile(ast.Expression(last.value), name, "eval"), namespace) if last else None
+    if shows_demo(cell) and not hasattr(value, "redraw"):
+        raise ValueError(f"A Demo must be the last statement of its cell: {summary(cell)}")
+    return printed.getvalue(), value
+
+
 def load_demos(notebook: Path) -> list[Any]:
     """Run a notebook in this process as far as its last demo, and return its demos."""
-    namespace: dict[str, Any] = {"__name__": "__main__", "display": print}
     demos: list[Any] = []
     wanted = count_demos(notebook)
-    with chdir(notebook.parent), patch.dict(os.environ, IN_TEST="1"), redirect_stdout(StringIO()):
+    with kernel_for(notebook) as namespace:
         for cell in code_cells(notebook):
             if len(demos) == wanted:
                 break
-            code = ast.parse(cell["source"])
-            last = code.body.pop() if shows_demo(cell) else None
-            exec(compile(code, notebook.name, "exec"), namespace)
-            if last:
-                demos.append(eval(ast.unparse(last), namespace))
-                if not hasattr(demos[-1], "redraw"):
-                    raise ValueError(f"In {name_of(notebook)}, a Demo must be the last statement of its cell.")
+            _, value = run_cell(cell, namespace)
+            if shows_demo(cell):
+                demos.append(value)
     return demos

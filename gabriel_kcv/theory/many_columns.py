@@ -14,16 +14,25 @@ from numpy.typing import ArrayLike, NDArray
 from ..arrays import Floats
 
 # %% ../../nbs/07_many_columns.ipynb #1b56c6d6
+_GRID_POINTS = 200  # The search tries this many values of t,
+_REFINEMENTS = 50  # and improves the best one this many times.
+
+
 def _right_side(cov_xx: Floats, cross: Floats) -> float:
     """The largest wᵀw / √(wᵀ cov_xx w) over all w = cross @ u with u of length 1."""
-    M, N = cross.T @ cross, cross.T @ cov_xx @ cross
-    spread = np.linalg.eigvalsh(cov_xx)
-    if not (N.any() and spread[-1] > 0):
+    M = cross.T @ cross  # m = uᵀMu
+    N = cross.T @ cov_xx @ cross  # n = uᵀNu
+    smallest, largest = np.linalg.eigvalsh(cov_xx)[[0, -1]]
+    if not N.any() or largest <= 0:
         return 0.0
-    # The best t is m / n, so 1 / t lies among the eigenvalues of cov_xx.
-    grid = 1 / np.geomspace(spread[-1], max(spread[0], 1e-14 * spread[-1]), 200 if len(M) > 1 else 1)
+    if len(M) == 1:  # With one longest axis there is nothing to search.
+        return float(M.item() / np.sqrt(N.item())) if N.item() > 0 else 0.0
+
+    # The best t is m / n, so 1 / t lies between the extreme eigenvalues of cov_xx.
+    grid = 1 / np.geomspace(largest, max(smallest, 1e-14 * largest), _GRID_POINTS)
     t = max(grid, key=lambda t: np.linalg.eigvalsh(2 * t * M - t**2 * N)[-1])
-    for _ in range(50 if len(M) > 1 else 1):  # refine: the best u for t, then the best t for u
+    # Take in turn the best u for t, and the best t for u.
+    for _ in range(_REFINEMENTS):
         u = np.linalg.eigh(2 * M - t * N).eigenvectors[:, -1]
         m, n = u @ M @ u, u @ N @ u
         if n <= 0:
@@ -32,15 +41,21 @@ def _right_side(cov_xx: Floats, cross: Floats) -> float:
     return float(m / np.sqrt(n))
 
 # %% ../../nbs/07_many_columns.ipynb #29fb6216
+_TIE_TOLERANCE = 1e-10  # Eigenvalues within this share of the largest count as equal to it.
+
+
 def _sides(cov: Floats, p: int) -> tuple[float, float]:
-    unit = cov.diagonal().max() or 1.0  # the right side has third powers, which could overflow
+    # Work in units of the largest variance, since the right side has third powers, which could overflow.
+    unit = cov.diagonal().max() or 1.0
     cov = cov / unit
     variances, axes = np.linalg.eigh(cov[p:, p:])
-    longest = axes[:, variances >= variances[-1] * (1 - 1e-10)]
-    return np.sqrt(unit * variances[-1]) / 2, np.sqrt(unit) * _right_side(cov[:p, :p], cov[:p, p:] @ longest)
+    longest_axes = axes[:, variances >= variances[-1] * (1 - _TIE_TOLERANCE)]
+    left = np.sqrt(unit * variances[-1]) / 2
+    right = np.sqrt(unit) * _right_side(cov[:p, :p], cov[:p, p:] @ longest_axes)
+    return left, right
 
 # %% ../../nbs/07_many_columns.ipynb #3cafc113
-def _as_covariance(cov: ArrayLike) -> Floats:
+def _checked_covariance(cov: ArrayLike) -> Floats:
     cov = np.asarray(cov, dtype=float)
     if cov.ndim < 2 or cov.shape[-1] != cov.shape[-2] or cov.shape[-1] < 2:
         raise ValueError(f"cov must be a square matrix with at least two columns, but its shape is {cov.shape}.")
@@ -62,7 +77,7 @@ def one_cluster_sides(cov: ArrayLike, p: int) -> tuple[Floats, Floats]:
     `cov` may be a stack of matrices. If the responses have several longest axes, the right side is that of the worst.
     With no covariance between predictors and responses, it is 0.
     """
-    cov = _as_covariance(cov)
+    cov = _checked_covariance(cov)
     if not (isinstance(p, Integral) and 0 < p < cov.shape[-1]):
         raise ValueError(
             f"p counts the predictors and must be a whole number from 1 to {cov.shape[-1] - 1}, not {p!r}."
@@ -70,7 +85,7 @@ def one_cluster_sides(cov: ArrayLike, p: int) -> tuple[Floats, Floats]:
     left, right = np.empty(cov.shape[:-2]), np.empty(cov.shape[:-2])
     for index in np.ndindex(left.shape):
         left[index], right[index] = _sides(cov[index], p)
-    return left[()], right[()]
+    return left[()], right[()]  # One matrix in gives two numbers out.
 
 # %% ../../nbs/07_many_columns.ipynb #0f19294b
 def prefers_one_cluster(cov: ArrayLike, p: int) -> NDArray[np.bool_]:

@@ -9,23 +9,33 @@ __all__ = ['failed_assumptions']
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 
 # %% ../../nbs/04_no_noise.ipynb #b1da6ada
-def _twins(centers: Floats) -> str:
-    """The first two clusters that share a centre, in words; empty if there are none."""
-    seen: dict[tuple[float, ...], int] = {}
+def _equal_centers(centers: Floats) -> tuple[int, int] | None:
+    """The first two clusters that share a centre, if any do."""
+    first_label: dict[tuple[float, ...], int] = {}
     for label, center in enumerate(map(tuple, centers)):
-        if seen.setdefault(center, label) != label:
-            return f"Clusters {seen[center]} and {label}"
-    return ""
+        if center in first_label:
+            return first_label[center], label
+        first_label[center] = label
+    return None
 
 # %% ../../nbs/04_no_noise.ipynb #28e73903
-def _mask(name: str, values: ArrayLike, length: int) -> NDArray[np.bool_]:
+def _checked_mask(name: str, values: ArrayLike, length: int) -> NDArray[np.bool_]:
     mask = np.asarray(values)
     if mask.dtype != bool or mask.shape != (length,) or mask.all() or not mask.any():
         raise ValueError(f"{name} must be {length} booleans, some true and some false.")
     return mask
+
+# %% ../../nbs/04_no_noise.ipynb #6eb43cb6
+def _checked_clusters(X: ArrayLike, centers: ArrayLike, labels: ArrayLike) -> tuple[Floats, Floats, Ints]:
+    X, centers, labels = np.asarray(X, dtype=float), np.asarray(centers, dtype=float), np.asarray(labels)
+    if X.ndim != 2 or centers.shape[1:] != X.shape[1:]:
+        raise ValueError(f"X and centers must be tables with the same columns, not {X.shape} and {centers.shape}.")
+    if labels.shape != (len(X),) or not np.isin(labels, np.arange(len(centers))).all():
+        raise ValueError(f"Give each of the {len(X)} rows one label from 0 to {len(centers) - 1}.")
+    return X, centers, labels.astype(int)
 
 # %% ../../nbs/04_no_noise.ipynb #3e0b5f3f
 def failed_assumptions(
@@ -35,20 +45,19 @@ def failed_assumptions(
 
     The fold is the table `X` cut by two boolean masks. Row i truly belongs to the cluster at `centers[labels[i]]`.
     """
-    X, centers, labels = np.asarray(X, dtype=float), np.asarray(centers, dtype=float), np.asarray(labels)
-    if X.ndim != 2 or centers.shape[1:] != X.shape[1:]:
-        raise ValueError(f"X and centers must be tables with the same columns, not {X.shape} and {centers.shape}.")
-    if labels.shape != (len(X),) or not np.isin(labels, np.arange(len(centers))).all():
-        raise ValueError(f"Give each of the {len(X)} rows one label from 0 to {len(centers) - 1}.")
-    test, response = _mask("test_rows", test_rows, len(X)), _mask("response_columns", response_columns, X.shape[1])
+    X, centers, labels = _checked_clusters(X, centers, labels)
+    test = _checked_mask("test_rows", test_rows, len(X))
+    response = _checked_mask("response_columns", response_columns, X.shape[1])
 
     failed = {}
-    if noisy := (centers[labels.astype(int)] != X).any(axis=1).sum():
-        failed["i"] = f"There is noise in {noisy} of {len(X)} rows."
+    noisy_rows = (centers[labels] != X).any(axis=1)
+    if noisy_rows.any():
+        failed["i"] = f"There is noise in {noisy_rows.sum()} of {len(X)} rows."
     for number, columns, name in (("ii", ~response, "predictors"), ("iii", response, "responses")):
-        if twins := _twins(centers[:, columns]):
-            failed[number] = f"{twins} have the same {name}."
+        if pair := _equal_centers(centers[:, columns]):
+            failed[number] = f"Clusters {pair[0]} and {pair[1]} have the same {name}."
     for number, rows, name in (("iv", ~test, "training"), ("v", test, "test")):
-        if absent := sorted(set(range(len(centers))) - set(labels[rows].tolist())):
+        absent = np.setdiff1d(np.arange(len(centers)), labels[rows])
+        if absent.size:
             failed[number] = f"No {name} row is from cluster {' or '.join(map(str, absent))}."
     return failed

@@ -19,37 +19,50 @@ from .truncated import density, truncated_mean
 
 # %% ../../nbs/05_one_cluster.ipynb #dda03da3
 def _cuts(centers: Floats) -> Floats:
+    """The edges of the centres' slices, from −∞ to ∞."""
     return np.concatenate([[-np.inf], (centers[:-1] + centers[1:]) / 2, [np.inf]])
 
 # %% ../../nbs/05_one_cluster.ipynb #183562fd
+def _newton_step(centers: Floats) -> Floats:
+    """The move that makes each centre the mean of its slice, to first order."""
+    cuts = _cuts(centers)
+    means = truncated_mean(cuts[:-1], cuts[1:])
+    mass = np.diff(ndtr(cuts))
+    inner = cuts[1:-1]
+    # The derivative of a slice's mean with respect to the centre above it, and to the one below.
+    above = np.r_[density(inner) * (inner - means[:-1]) / mass[:-1], 0] / 2
+    below = np.r_[0, density(inner) * (means[1:] - inner) / mass[1:]] / 2
+    jacobian_bands = [-np.roll(above, 1), 1 - above - below, -np.roll(below, -1)]
+    return np.asarray(solve_banded((1, 1), jacobian_bands, means - centers))
+
+# %% ../../nbs/05_one_cluster.ipynb #2ab707d3
+_NEWTON_STEPS = 12  # These reach the last digits even for thousands of centres.
+
+
 @lru_cache(maxsize=256)
 def _solve_centers(k: int) -> Floats:
-    centers: Floats = np.sqrt(3) * ndtri((np.arange(k) + 0.5) / k)  # their spacing as k → ∞
-    for _ in range(12):
-        cuts = _cuts(centers)
-        means, mass = truncated_mean(cuts[:-1], cuts[1:]), np.diff(ndtr(cuts))
-        inner = cuts[1:-1]
-        # How far a slice's mean moves with the centre above it, and with the one below.
-        above = np.r_[density(inner) * (inner - means[:-1]) / mass[:-1], 0] / 2
-        below = np.r_[0, density(inner) * (means[1:] - inner) / mass[1:]] / 2
-        bands = [-np.roll(above, 1), 1 - above - below, -np.roll(below, -1)]
-        centers = centers + solve_banded((1, 1), bands, means - centers)
-    return (centers - centers[::-1]) / 2  # symmetric to the last digit
+    # As k grows, the centres approach the quantiles of a normal distribution with variance 3.
+    centers: Floats = np.sqrt(3) * ndtri((np.arange(k) + 0.5) / k)
+    for _ in range(_NEWTON_STEPS):
+        centers = centers + _newton_step(centers)
+    return (centers - centers[::-1]) / 2  # Make them symmetric to the last digit.
 
 # %% ../../nbs/05_one_cluster.ipynb #d1ad4cdb
 def normal_centers(k: int) -> Floats:
     """The k centres, in order, that k-means finds on unlimited draws from a standard normal distribution."""
-    if not (isinstance(k, Integral | float) and k >= 1 and float(k).is_integer()):
+    is_whole = isinstance(k, Integral | float) and float(k).is_integer()
+    if not is_whole or k < 1:
         raise ValueError(f"k must be a whole number of at least 1, not {k!r}.")
     return _solve_centers(int(k)).copy()
 
 # %% ../../nbs/05_one_cluster.ipynb #21b59360
-def _limit(strength: Floats, centers: Floats) -> Floats:
+def _limiting_error(abs_rho: Floats, centers: Floats) -> Floats:
     """The limit of CV(k) at each |ρ|, given the k centres."""
     # Moving 0 to the smallest positive number keeps the outer cuts at ±∞.
-    cuts = np.maximum(strength, np.finfo(float).tiny)[:, None] * _cuts(centers)
+    cuts = np.maximum(abs_rho, np.finfo(float).tiny)[:, None] * _cuts(centers)
     share = np.diff(ndtr(cuts))
-    share_times_mean = -strength[:, None] * np.diff(density(cuts))  # π μ̂, which is safe where π is 0
+    # Take the product π μ̂ in one piece, since μ̂ alone is 0/0 where π is 0.
+    share_times_mean = -abs_rho[:, None] * np.diff(density(cuts))
     return np.asarray(1 + (centers * (share * centers - 2 * share_times_mean)).sum(axis=1))
 
 # %% ../../nbs/05_one_cluster.ipynb #8ff133cb
@@ -64,6 +77,6 @@ def one_cluster_cv(rho: ArrayLike, k: ArrayLike) -> Floats:
         raise ValueError(f"rho is a correlation and must lie between −1 and 1, not {rho[wrong][0]}.")
     errors = np.empty(rho.shape)
     for value in np.unique(k).tolist():
-        centers = normal_centers(value)
-        errors[k == value] = _limit(np.abs(rho[k == value]), centers)
-    return errors[()]
+        here = k == value
+        errors[here] = _limiting_error(np.abs(rho[here]), normal_centers(value))
+    return errors[()]  # Numbers in give a number out.

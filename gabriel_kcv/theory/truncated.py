@@ -12,52 +12,72 @@ from scipy.special import ndtr
 
 from ..arrays import Floats
 
+_MAX_Z = 40  # Beyond this, the density is zero to the last digit.
+
 # %% ../../nbs/03_truncated_normal.ipynb #35f36753
 def density(z: ArrayLike) -> Floats:
     """The standard normal density φ."""
-    # It is zero to the last digit beyond 40, and clipping keeps the square from overflowing.
-    return np.asarray(np.exp(-np.square(np.clip(z, -40, 40)) / 2) / np.sqrt(2 * np.pi))
+    z = np.clip(z, -_MAX_Z, _MAX_Z)  # Clipping keeps the square from overflowing.
+    return np.asarray(np.exp(-np.square(z) / 2) / np.sqrt(2 * np.pi))
 
 # %% ../../nbs/03_truncated_normal.ipynb #6b85123b
-def _by_formula(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+def _moments_by_formula(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     """The mean and variance of a slice that leans to the right (a + b ≥ 0)."""
-    a, b = np.maximum(a, -40), np.minimum(b, 40)  # as good as infinite, and spares us ∞ × 0
-    mass = ndtr(-a) - ndtr(-b)  # Φ(b) − Φ(a), from the tail where the numbers are small
+    a, b = np.maximum(a, -_MAX_Z), np.minimum(b, _MAX_Z)  # Finite edges avoid ∞ × 0.
+    mass = ndtr(-a) - ndtr(-b)  # This is Φ(b) − Φ(a), taken in the tail where the numbers are small.
     mean = (density(a) - density(b)) / mass
-    return mean, 1 + (a * density(a) - b * density(b)) / mass - mean**2
+    mean_square = 1 + (a * density(a) - b * density(b)) / mass
+    return mean, mean_square - mean**2
 
 # %% ../../nbs/03_truncated_normal.ipynb #d0a4d209
-def _from_edge(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+def _moments_from_edge(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     """How far the mean lies beyond a, and the variance, of a slice that is thin or far to the right."""
     nodes, weights = np.polynomial.legendre.leggauss(48)
-    reach = np.minimum(b - a, 45 / np.maximum(a, 1))  # further on, the density has fallen by e⁻⁴⁵
-    t = reach[:, None] * (nodes + 1) / 2
-    share = weights * np.exp(-t * (a[:, None] + t / 2))
-    share /= share.sum(axis=1, keepdims=True)
-    offset = (share * t).sum(axis=1)
-    return offset, (share * (t - offset[:, None]) ** 2).sum(axis=1)
+    width = np.minimum(b - a, 45 / np.maximum(a, 1))  # Stop where the density has fallen by a factor of e⁴⁵.
+    t = width[:, None] * (nodes + 1) / 2
+    probability = weights * np.exp(-t * (a[:, None] + t / 2))
+    probability /= probability.sum(axis=1, keepdims=True)
+    mean = (probability * t).sum(axis=1)
+    variance = (probability * (t - mean[:, None]) ** 2).sum(axis=1)
+    return mean, variance
 
-# %% ../../nbs/03_truncated_normal.ipynb #3441551f
-def _bias_and_variance(a: ArrayLike, b: ArrayLike, delta: ArrayLike) -> tuple[Floats, Floats]:
-    """The mean of Z − δ and the variance of Z, given a < Z < b."""
+# %% ../../nbs/03_truncated_normal.ipynb #6e512b6a
+def _checked(a: ArrayLike, b: ArrayLike, delta: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    """The arguments as float arrays of one shape."""
     a, b, delta = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in (a, b, delta)))
     if (wrong := ~(a < b)).any():
         raise ValueError(f"The interval needs a < b, but a = {a[wrong][0]} and b = {b[wrong][0]}.")
     if (wrong := ~np.isfinite(delta)).any():
         raise ValueError(f"delta must be a finite number, not {delta[wrong][0]}.")
-    side = np.where(b < -a, -1.0, 1.0)  # mirror the slices that lean to the left
-    a, b, delta = np.minimum(side * a, side * b), np.maximum(side * a, side * b), side * delta
-    delicate = (a > 3) | (b < a + 0.5)
-    origin, offset, variance = np.where(delicate, a, 0), np.empty(a.shape), np.empty(a.shape)
-    for method, cases in ((_by_formula, ~delicate), (_from_edge, delicate)):
-        if cases.any():
-            offset[cases], variance[cases] = method(a[cases], b[cases])
-    return side * (origin - delta + offset), variance
+    return a, b, delta
+
+# %% ../../nbs/03_truncated_normal.ipynb #3441551f
+# The formulas lose digits on a slice that starts further out than this, or is thinner than this.
+_MAX_FORMULA_EDGE = 3
+_MIN_FORMULA_WIDTH = 0.5
+
+
+def _bias_and_variance(a: ArrayLike, b: ArrayLike, delta: ArrayLike) -> tuple[Floats, Floats]:
+    """The mean of Z − δ and the variance of Z, given a < Z < b."""
+    a, b, delta = _checked(a, b, delta)
+    # Mirror the slices that lean to the left.
+    sign = np.where(b < -a, -1.0, 1.0)
+    a, b = np.minimum(sign * a, sign * b), np.maximum(sign * a, sign * b)
+
+    from_edge = (a > _MAX_FORMULA_EDGE) | (b < a + _MIN_FORMULA_WIDTH)
+    offset, variance = np.empty(a.shape), np.empty(a.shape)
+    offset[~from_edge], variance[~from_edge] = _moments_by_formula(a[~from_edge], b[~from_edge])
+    if from_edge.any():
+        offset[from_edge], variance[from_edge] = _moments_from_edge(a[from_edge], b[from_edge])
+    # Subtract δ before adding the offset, whose digits a distant edge would swallow.
+    origin = np.where(from_edge, a, 0)
+    return sign * (origin - sign * delta + offset), variance
 
 # %% ../../nbs/03_truncated_normal.ipynb #a910b883
 def truncated_mean(a: ArrayLike, b: ArrayLike) -> Floats:
     """E(Z | a < Z < b) for a standard normal Z. The limits may be infinite, and arrays broadcast."""
-    return _bias_and_variance(a, b, 0)[0]
+    mean, _ = _bias_and_variance(a, b, delta=0)
+    return mean
 
 # %% ../../nbs/03_truncated_normal.ipynb #f75bf867
 def truncated_second_moment(a: ArrayLike, b: ArrayLike, delta: ArrayLike = 0.0) -> Floats:

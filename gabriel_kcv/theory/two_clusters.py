@@ -13,38 +13,41 @@ from scipy.special import erf, ndtr, ndtri
 from ..arrays import Floats
 from .truncated import density
 
-# %% ../../nbs/06_two_clusters.ipynb #391969e8
-def _center(mu_y: Floats) -> Floats:
+# %% ../../nbs/06_two_clusters.ipynb #721efaed
+def _upper_center(mu_y: Floats) -> Floats:
     """Where 2-means puts the upper centre of the response."""
+    # erf gives 2Φ − 1, and keeps its digits when μ is small.
     return np.asarray(2 * density(mu_y) + mu_y * erf(mu_y / np.sqrt(2)))
 
-# %% ../../nbs/06_two_clusters.ipynb #99e499da
-def _distance(name: str, mu: ArrayLike) -> Floats:
+# %% ../../nbs/06_two_clusters.ipynb #feba1c54
+def _checked_distance(name: str, mu: ArrayLike) -> Floats:
     """|μ|. The sign does not matter, since mirroring a column changes no error."""
     mu = np.asarray(mu, dtype=float)
     if (wrong := ~np.isfinite(mu)).any():
         raise ValueError(f"{name} must be a finite number, not {mu[wrong][0]}.")
     return np.asarray(np.abs(mu))
 
-# %% ../../nbs/06_two_clusters.ipynb #51f44cc8
+# %% ../../nbs/06_two_clusters.ipynb #e632e54e
 def two_cluster_cv(mu_x: ArrayLike, mu_y: ArrayLike) -> tuple[Floats, Floats]:
     """The limits of CV(1) and CV(2) on an even mixture of unit normals at ±(mu_x, mu_y). Arrays broadcast."""
-    mu_x, mu_y = np.broadcast_arrays(_distance("mu_x", mu_x), _distance("mu_y", mu_y))
-    a = _center(mu_y)
-    return 1 + mu_y**2, 1 + ndtr(mu_x) * (mu_y - a) ** 2 + ndtr(-mu_x) * (mu_y + a) ** 2
+    mu_x, mu_y = np.broadcast_arrays(_checked_distance("mu_x", mu_x), _checked_distance("mu_y", mu_y))
+    a = _upper_center(mu_y)
+    one_cluster = 1 + mu_y**2
+    two_clusters = 1 + ndtr(mu_x) * (mu_y - a) ** 2 + ndtr(-mu_x) * (mu_y + a) ** 2
+    return one_cluster, two_clusters
 
-# %% ../../nbs/06_two_clusters.ipynb #bca23b39
+# %% ../../nbs/06_two_clusters.ipynb #d2dc6e96
 def prefers_two_clusters(mu_x: ArrayLike, mu_y: ArrayLike) -> NDArray[np.bool_]:
     """Whether clusters at ±(mu_x, mu_y) meet the separation condition of Proposition 3. Arrays broadcast."""
-    mu_x, mu_y = _distance("mu_x", mu_x), _distance("mu_y", mu_y)
+    mu_x, mu_y = _checked_distance("mu_x", mu_x), _checked_distance("mu_y", mu_y)
     separated: NDArray[np.bool_] = 2 * density(mu_y) + mu_y + 2 * mu_y * ndtr(mu_y) < 4 * mu_y * ndtr(mu_x)
     return separated
 
-# %% ../../nbs/06_two_clusters.ipynb #3f9f318e
+# %% ../../nbs/06_two_clusters.ipynb #6d34b0d1
 def separation_boundary(mu_y: ArrayLike) -> Floats:
     """The μX beyond which k = 2 beats k = 1, for each `mu_y`; infinite where no μX is enough."""
-    mu_y = _distance("mu_y", mu_y)
+    mu_y = _checked_distance("mu_y", mu_y)
     with np.errstate(divide="ignore", over="ignore"):
-        accuracy = 0.5 + _center(mu_y) / (4 * mu_y)
+        accuracy = 0.5 + _upper_center(mu_y) / (4 * mu_y)
     boundary: Floats = ndtri(np.minimum(accuracy, 1))
     return boundary

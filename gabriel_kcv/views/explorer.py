@@ -26,6 +26,7 @@ from ..tables.frames import as_frame, distinct_names
 from ..tables.matrix import matrices
 from ..tables.read import read_table
 from ..tables.write import atomic_write, write_labels
+from .live import display_live
 from .page import framed, render
 from .panels import ColumnPicker, in_panel_terms, reading_settings, search_settings, wrapping
 from .report import report
@@ -127,6 +128,9 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
 
     def __repr__(self) -> str:
         return "<The explorer; run this cell in Jupyter to use it>"
+
+    def _ipython_display_(self) -> None:
+        display_live(self, "Run this cell in Jupyter to get the explorer.")
 
     def _build(self) -> None:
         self._upload = widgets.FileUpload(description="Upload a table, up to 10 MB", layout={"width": "auto"})

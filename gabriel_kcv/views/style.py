@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREEN', 'VERMILION', 'PINK', 'SKY', 'YELLOW', 'BLACK', 'INK', 'GREY', 'PALE', 'PALETTE', 'MARKERS',
            'SEQUENTIAL', 'DIVERGING', 'cluster_color', 'cluster_marker', 'cluster_glyph', 'png', 'Picture',
-           'style_axes', 'figure', 'scatter_clusters', 'plot_errors']
+           'style_axes', 'figure', 'scatter_clusters', 'plot_errors', 'scale_for_ratios']
 
 # %% ../../nbs/library/views/01_style.ipynb #8137b8c3
 from io import BytesIO
@@ -125,3 +125,11 @@ def plot_errors(ax: Axes, errors: ArrayLike, chosen: int, **options: Any) -> Non
     ax.plot(ks, errors, **options)
     ax.plot(chosen, errors[chosen - 1], "o", color=INK, fillstyle="none", markersize=13)
     ax.set(xticks=ks, xlim=(0.5, len(ks) + 0.5), xlabel="number of clusters k", ylabel="cross-validation error")
+
+# %% ../../nbs/library/views/01_style.ipynb #8551272c
+def scale_for_ratios(ax: Axes, lowest: float) -> None:
+    """Set the y axis for ratios from `lowest` to 1,000, with most of its room near 1."""
+    ticks = [tick for tick in (0.5, 1, 2, 5, 20, 100) if tick >= lowest]
+    ax.set_ylim(lowest, 1000)
+    ax.set_yscale("function", functions=(lambda y: -(np.maximum(y, lowest / 10) ** -0.5), lambda height: height**-2))
+    ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])

@@ -134,13 +134,14 @@ def lab_page(browser, lab_url):
         yield tab
 
 
-RUN_ALL = """async path => {
+OPEN = """async ([path, run]) => {
     const panel = await jupyterapp.commands.execute("docmanager:open", {path});
     window.notebookUnderTest = panel;
     await Promise.all([panel.revealed, panel.sessionContext.ready]);
     await panel.sessionContext.session.kernel.info;
     panel.node.dataset.path = path;
-    jupyterapp.commands.execute("notebook:run-all-cells").finally(() => panel.node.dataset.ran = "yes");
+    const running = run ? jupyterapp.commands.execute("notebook:run-all-cells") : Promise.resolve();
+    running.finally(() => panel.node.dataset.ready = "yes");
 }"""
 CLOSE = """async () => {
     await window.notebookUnderTest?.sessionContext.shutdown();
@@ -149,12 +150,22 @@ CLOSE = """async () => {
 }"""
 
 
+def _open(lab_page, name, run):
+    lab_page.evaluate(CLOSE)
+    lab_page.evaluate(OPEN, [name, run])
+    notebook = lab_page.locator(f'[data-path="{name}"][data-ready="yes"]')
+    notebook.wait_for()
+    return notebook
+
+
 @pytest.fixture
 def run_notebook(lab_page, lab_folder):
-    """Call it with a notebook's path, or with a list of code cells. It fails if a cell shows an error or a warning."""
+    """Call it with a notebook's path, or with a list of code cells. It fails if a cell shows an error or a warning.
 
-    def run(source):
-        lab_page.evaluate(CLOSE)
+    With `run=False` it only opens the notebook, which is then not trusted, as after a fresh clone.
+    """
+
+    def run_it(source, run=True):
         if isinstance(source, Path):
             content = nbformat.read(source, as_version=4)
         else:
@@ -162,12 +173,22 @@ def run_notebook(lab_page, lab_folder):
             content.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
         name = f"{secrets.token_hex(4)}.ipynb"
         nbformat.write(content, lab_folder / name)
-        lab_page.evaluate(RUN_ALL, name)
-        notebook = lab_page.locator(f'[data-path="{name}"][data-ran="yes"]')
-        notebook.wait_for()
+        notebook = _open(lab_page, name, run)
         complaints = notebook.locator('[data-mime-type="application/vnd.jupyter.stderr"]').all_inner_texts()
         assert [text for text in complaints if not COMPILING.fullmatch(text.strip())] == []
         return notebook
 
-    yield run
+    yield run_it
     lab_page.evaluate(CLOSE)
+
+
+@pytest.fixture
+def reopen(lab_page):
+    """Call it with an open notebook, to save it, end its kernel and open it again."""
+
+    def reopen_it(notebook):
+        name = notebook.get_attribute("data-path")
+        lab_page.evaluate("() => notebookUnderTest.context.save()")
+        return _open(lab_page, name, run=False)
+
+    return reopen_it

@@ -27,6 +27,9 @@ def move(control):
         handle = control.get_by_role("slider")
         at_top = handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax")
         handle.press("ArrowLeft" if at_top else "ArrowRight")
+    elif control.get_by_role("combobox").count():
+        menu = control.get_by_role("combobox")
+        menu.select_option(index=0 if menu.evaluate("menu => menu.selectedIndex") else 1)
     else:
         control.locator("button:not(.mod-active)").first.click()
 
@@ -37,7 +40,7 @@ def play(demo):
     image, error = demo.locator("img").element_handle(), demo.locator(".kcv-demo-error").element_handle()
     page.wait_for_function(PIXELS, arg=image)
     image.evaluate(WATCH_SIZE)
-    controls = demo.locator(".widget-hslider, .widget-toggle-buttons").all()
+    controls = demo.locator(".widget-hslider, .widget-toggle-buttons, .widget-dropdown").all()
     assert controls
     for control in controls:
         before = image.evaluate(PIXELS)
@@ -55,15 +58,43 @@ def test_chapter_runs_and_every_control_changes_the_picture(chapter, run_noteboo
         play(demo)
     for output in notebook.locator(".jp-OutputArea:has(.kcv-demo)").all():
         expect(output.locator("img:visible")).to_have_count(1)
+    expect(notebook.locator(".kcv-stand-in:visible")).to_have_count(0)
     expect(notebook.locator(".jp-InputPlaceholder")).to_have_count(sum(map(is_folded, code_cells(chapter))))
     assert notebook.locator("mjx-merror").all_inner_texts() == [], "a formula does not parse"
 
 
-def test_an_error_in_a_callback_fails_the_check(run_notebook):
-    code = """
-from gabriel_kcv.views.demo import Demo, slider
+SMALL_DEMO = """
+from gabriel_kcv.views.demo import Demo, slider, steps
 from gabriel_kcv.views.style import figure
-Demo(lambda n=-1: figure(size=(2, 2 + 1 / n))[0], n=slider("n", -1, 1))
+Demo(lambda n=-1, rows=30: figure(size=(2, 2 + 1 / n))[0], n=slider("n", -1, 1), rows=steps("rows", [30, 100, 300]))
 """
+
+
+def test_typing_an_error_in_a_callback_and_reopening(run_notebook, reopen):
+    """Three things in one notebook, since a kernel is slow to start."""
+    notebook = run_notebook([SMALL_DEMO])
+    demo = notebook.locator(".kcv-demo")
+
+    box, handle = demo.locator("input[type=text]"), demo.get_by_role("slider").last
+    box.fill("280")
+    box.press("Enter")
+    expect(box).to_have_value("300")
+    expect(handle).to_have_attribute("aria-valuenow", "2.0")
+    handle.press("ArrowLeft")
+    expect(box).to_have_value("100")
+
     with pytest.raises(AssertionError, match="ZeroDivisionError"):
-        play(run_notebook([code]).locator(".kcv-demo"))
+        play(demo)
+
+    notebook = reopen(notebook)
+    expect(notebook.get_by_text("model not found")).to_have_count(1)
+    expect(notebook.get_by_text("model not found")).to_be_hidden()
+    expect(notebook.get_by_text("Run all cells to get the controls: n, rows.")).to_be_visible()
+    expect(notebook.locator(".jp-OutputArea img:visible")).to_have_count(1)
+
+
+def test_the_last_chapter_can_be_read_before_it_is_run(run_notebook):
+    notebook = run_notebook(CHAPTERS[-1], run=False)
+    expect(notebook.locator(".jp-OutputArea").get_by_text("Column by column")).to_be_visible()  # in the report
+    expect(notebook.get_by_text("Run all cells to get the controls")).to_be_visible()
+    expect(notebook.get_by_text("Run this cell in Jupyter to get the explorer")).to_be_visible()

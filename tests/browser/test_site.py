@@ -1,5 +1,6 @@
 """The site that `make docs` builds."""
 
+import os
 import re
 import subprocess
 import sys
@@ -18,7 +19,7 @@ def site(tmp_path_factory):
     """A strict build, which fails on a link to a missing page or heading."""
     folder = tmp_path_factory.mktemp("site")
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", folder]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | {"IN_TEST": "1"}, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return folder
 

@@ -61,6 +61,8 @@ def shown(output: dict[str, Any], picture: str, pictures: dict[str, bytes]) -> s
         return f'<img src="{picture}" alt="The figure that the code above draws" loading="lazy">'
     if WIDGET in data:
         return WIDGET_NOTE
+    if "kcv-stand-in" in data.get("text/html", ""):  # its advice is for a reader in Jupyter
+        return ""
     text = data.get("text/plain") or "".join(output.get("text", ""))
     return data.get("text/html") or f"<pre><code>{html.escape(text)}</code></pre>"
 
