@@ -8,7 +8,7 @@ demo: .venv/.base
 
 # pytest runs the chapters, in tests/test_demos.py.
 test: .venv/.dev
-	$(BIN)/nbdev-test --path nbs/library --n-workers 2
+	$(BIN)/nbdev-test nbs/library --n-workers 2
 	$(BIN)/pytest -n 2
 
 # The root is the repository, so that a chapter can link to docs/.
