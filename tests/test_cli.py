@@ -1,4 +1,5 @@
 import errno
+import inspect
 import json
 import os
 import re
@@ -13,10 +14,10 @@ import pandas as pd
 import pytest
 
 from gabriel_kcv import cli, select_k
-from gabriel_kcv.selection.advice import in_python_terms
+from gabriel_kcv.cli import commands, spelling
+from gabriel_kcv.cli.options import FileOptions
 from gabriel_kcv.selection.methods import METHODS
 from gabriel_kcv.studies import STUDIES
-from gabriel_kcv.views.terminal import in_shell_terms
 
 PROGRAM = "import sys; from gabriel_kcv.cli import main; sys.exit(main())"
 
@@ -165,7 +166,7 @@ def test_a_mistake_gets_one_line_and_status_2(command, arguments, words):
     ],
 )
 def test_outputs_are_checked_before_the_work(command, monkeypatch, arguments, words):
-    monkeypatch.setattr(cli.FileOptions, "load", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(FileOptions, "load", lambda *_: pytest.fail("the work began"))
     status, _, err = command(*arguments.split())
     assert status == 2 and words in err
 
@@ -185,9 +186,24 @@ def test_advice_names_options_and_leaves_the_users_words(command, table):
     assert "--method wold, --method auto or --missing drop" in command("select", "data.csv", "--method", "gabriel")[2]
     out = command("select", "data.csv", "--method", "gabriel", "--missing", "drop", "--k-max", "2")[1]
     assert "Column 'k_max' holds" in out and "use --scale." in out and "raise --k-max" in out
-    for advice in ("use --drop", "leave it out of --columns", "set --no-header", "set --header", "set --decimal"):
-        assert in_shell_terms(in_python_terms(advice)) == advice != in_python_terms(advice)
-    assert in_shell_terms("""Left out "it's k_max" and 'n_jobs'.""") == """Left out "it's k_max" and 'n_jobs'."""
+    assert (
+        "lower --option row_folds"
+        in command("select", "data.csv", "--method", "gabriel", "--missing", "drop", "--option", "row_folds=999")[2]
+    )
+    assert "--jobs is 0" in command("select", "data.csv", "--jobs", "0")[2]
+
+
+def test_every_flag_is_spelled_as_a_flag():
+    functions = (commands.select, commands.compare, commands.study)
+    keywords = {
+        name for each in functions for name, p in inspect.signature(each).parameters.items() if p.kind is p.KEYWORD_ONLY
+    }
+    assert keywords - spelling.FLAGS == {
+        "search",
+        "reading",
+        "option",
+        "json",
+    }  # two groups, and two that no note names
 
 
 def test_compare_reports_answers_failures_and_curves(command, table, tmp_path):
@@ -215,7 +231,7 @@ def test_study_lists_the_studies_and_passes_options_on(command, monkeypatch):
 
 
 def test_help_names_every_method():
-    assert [name for name in METHODS if name not in cli.select.__doc__] == []
+    assert [name for name in METHODS if name not in commands.select.__doc__] == []
 
 
 def test_a_pipe_an_ascii_terminal_and_no_slow_imports(tmp_path):

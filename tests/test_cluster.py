@@ -62,7 +62,7 @@ def batches_run(client):
 
 
 def assert_identical(first, second):
-    for name in {field.name for field in fields(first)} - {"_origin"}:  # its generator equals only itself
+    for name in {field.name for field in fields(first)} - {"finding", "origin"}:  # these records equal only themselves
         np.testing.assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
 
 

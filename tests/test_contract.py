@@ -24,7 +24,7 @@ def test_finds_clear_clusters_and_describes_them(method):
     assert_coherent(result, X)
     assert (result.k, result.method) == (3, method) and same_groups(result.labels, TRUTH)
     assert result.ks[0] == METHODS[method].smallest_k and result.ks[-1] == 10
-    assert (result.support is not None) == METHODS[method].random
+    assert (result.support is not None) == (METHODS[method].adapter is None or METHODS[method].adapter.random)
     assert (data == X).all() and data.flags.writeable
     assert (pickle.loads(pickle.dumps(result)).scores == result.scores).all()
 
@@ -58,7 +58,7 @@ def test_nothing_overflows_with_1379_columns(method, unit):
 def test_handles_missing_cells_or_names_the_choices(method):
     holed = X.copy()
     holed[::5, 2] = holed[7] = np.nan
-    if METHODS[method].handles_missing:
+    if METHODS[method].takes_missing:
         assert np.flatnonzero(select_k(holed, method).labels < 0).tolist() == [7]
     else:
         with pytest.raises(ValueError, match=r'complete rows.*"wold".*"auto".*missing="drop"'):

@@ -1,5 +1,7 @@
 """A square table of distances is searched as the points that it describes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,8 @@ from promises import planted, same_groups
 from scipy.spatial.distance import cdist
 
 from gabriel_kcv import read_table, select_k
-from gabriel_kcv.selection import embedding, searching
+from gabriel_kcv.selection import embedding
+from gabriel_kcv.selection.methods import METHODS
 
 POINTS, TRUTH = planted(sizes=(50, 40, 30), columns=6)
 TABLE = cdist(POINTS, POINTS)
@@ -37,8 +40,8 @@ def test_a_saved_table_with_names_and_rounded_cells():
 
 
 def test_rows_beyond_the_landmarks_and_the_sample_are_placed(monkeypatch):
-    monkeypatch.setattr(embedding, "_MOST_LANDMARKS", 20)
-    monkeypatch.setattr(searching, "MOST_ROWS", 90)
+    monkeypatch.setattr(embedding, "_MAX_LANDMARKS", 20)
+    monkeypatch.setitem(METHODS, "auto", replace(METHODS["auto"], max_rows=90))
     result = select_k(TABLE)
     assert same_groups(result.labels, TRUTH) and mentions_distances(result)
     assert any("sample of 90 rows" in note for note in result.notes)

@@ -103,7 +103,7 @@ def test_the_slider_shows_what_select_k_gives_with_no_new_search(method, monkeyp
     explorer = explore(FRAME)
     explorer._settings.controls["method"].value = method
     expected = {k: select_k(FRAME, method, k=k).labels for k in range(1, 11)}
-    monkeypatch.setattr("gabriel_kcv.selection.searching._run", None)
+    monkeypatch.setattr("gabriel_kcv.selection.methods.look_up", None)
     for k, labels in expected.items():
         explorer._view.slider.value = k
         assert np.array_equal(explorer.labels, labels) and explorer._save_status.value == ""

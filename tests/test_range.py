@@ -9,7 +9,7 @@ from gabriel_kcv.selection.k_range import MOST_K
 from gabriel_kcv.selection.methods import METHODS
 
 X = np.random.default_rng(0).normal(size=(3 * MOST_K, 4))
-NAMED = [name for name, traits in METHODS.items() if not traits.adaptive]
+NAMED = [name for name, traits in METHODS.items() if traits.needs_k_max]
 
 
 @pytest.fixture

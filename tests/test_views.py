@@ -10,6 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from gabriel_kcv import select_k
+from gabriel_kcv.results import Finding
 from gabriel_kcv.selection.methods import METHODS
 from gabriel_kcv.views.style import png
 from gabriel_kcv.views.terminal import as_json, record
@@ -173,7 +174,7 @@ def test_the_opening_sentence(data, arguments, opening):
 
 
 def test_faint_groups_are_called_so_and_a_forced_k_is_never_firm():
-    assert "3 faint or overlapping groups" in str(replace(select_k(X), _faint=True))
+    assert "3 faint or overlapping groups" in str(replace(select_k(X), finding=Finding(faint=True)))
     opening, sure = str(select_k(NOISE, k=4)).splitlines()[:2]
     assert (
         opening.endswith("cuts through it, not natural groups.") and "gave k = 4" in sure and "This number" not in sure

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RESAMPLES', 'follow', 'auto']
 
-# %% ../../nbs/library/auto/13_method.ipynb #cfe271e1
+# %% ../../nbs/library/auto/13_method.ipynb #98898b80
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -22,7 +22,8 @@ from .search import search
 from ..engine.kmeans import best_fit
 from ..engine.means import nearest
 from ..engine.parallel import draw_seed
-from ..results import Partition, Verdict
+from ..notes import Note, Setting
+from ..results import Partition, Problem, Verdict
 
 # %% ../../nbs/library/auto/13_method.ipynb #4298d0e0
 def _coordinate_notes(space: Coordinates) -> tuple[str, ...]:
@@ -56,7 +57,7 @@ def _partition_at(k: int, X: Floats, searched: Floats, choice: Choice, seed: int
         labels = best_fit(space.Z, k, seed).labels.astype(np.int32)
     return _partition(X, k, labeller(searched, space, labels), space)
 
-# %% ../../nbs/library/auto/13_method.ipynb #76d137db
+# %% ../../nbs/library/auto/13_method.ipynb #c90e1bb8
 _FEW_ROWS = 60
 
 
@@ -65,14 +66,16 @@ def _verdict(choice: Choice, ks: Ints, sample: Sample) -> Verdict:
     k = choice.answer(ks[ks > 1] if favoured > 1 and ks[-1] > 1 else ks)  # too many groups are not one
     best, notes = choice.best, list(sample.notes)
     if favoured > ks[-1] or 1 < favoured < ks[0]:
-        remedy = "raise k_max" if favoured > ks[-1] else "lower k_min"
+        remedy = Note("raise ", Setting("k_max")) if favoured > ks[-1] else Note("lower ", Setting("k_min"))
+        outside = Note("outside the range from ", Setting("k_min"), " to ", Setting("k_max"))
         notes.append(
-            f"The evidence points to k = {favoured}, outside the range from k_min to k_max; {remedy} to get it."
+            Note(f"The evidence points to k = {favoured}, ", outside, "; ", remedy, " to get it.", warning=True)
         )
     elif favoured < ks[0]:
-        notes.append("The evidence points to k = 1, below k_min: these clusters are cuts through one group.")
+        below = Note("The evidence points to k = 1, below ", Setting("k_min"))
+        notes.append(Note(below, ": these clusters are cuts through one group."))
     elif favoured == 1 and 1 < len(sample.X) < _FEW_ROWS:
-        notes.append(f"With {len(sample.X)} rows, only very clear groups can show.")
+        notes.append(Note(f"With {len(sample.X)} rows, only very clear groups can show.", warning=True))
     lowest = min(choice.merits.values(), default=0.0)  # stands in where there is no candidate
     return Verdict(
         k,
@@ -81,6 +84,8 @@ def _verdict(choice: Choice, ks: Ints, sample: Sample) -> Verdict:
         support=np.bincount(choice.votes, minlength=ks[-1] + 1)[ks] / len(choice.votes),
         notes=tuple(notes),
         n_repeats=len(choice.votes),
+        resampled=True,
+        minds_units=True,
         alternatives=choice.alternatives(k, ks),
         favoured=favoured,
         faint=choice.is_faint(favoured),
@@ -99,7 +104,7 @@ def _without_noise(X: Floats, ks: Ints, sample: Sample, resamples: int) -> Verdi
         partition_at=lambda k: _partition(X, k, assign) if k == points else None,
     )
 
-# %% ../../nbs/library/auto/13_method.ipynb #58d7ec3e
+# %% ../../nbs/library/auto/13_method.ipynb #6475797e
 RESAMPLES = 100
 
 
@@ -113,12 +118,11 @@ def follow(recipe: Recipe, X: Floats, ks: Ints, rng: np.random.Generator, resamp
     return replace(
         _verdict(choice, ks, sample),
         partition_at=partial(_partition_at, X=X, searched=searched.X, choice=choice, seed=draw_seed(rng)),
-        strays=np.setdiff1d(sample.rows, searched.rows),
+        set_aside=np.setdiff1d(sample.rows, searched.rows),
     )
 
 
-def auto(
-    X: Floats, ks: Ints, rng: np.random.Generator, *, scale: bool | None = None, n_repeats: int | None = None
-) -> Verdict:
-    """The default method. Unless `scale` is None, the columns are scaled already or are to keep their units."""
-    return follow(Recipe(scaling=scale is None), X, ks, rng, n_repeats or RESAMPLES)
+def auto(problem: Problem) -> Verdict:
+    """The default method."""
+    recipe = Recipe(scaling=problem.may_rescale)
+    return follow(recipe, problem.X, problem.ks, problem.rng, problem.n_repeats or RESAMPLES)

@@ -14,15 +14,16 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
-# %% ../../nbs/library/compatibility/00_names.ipynb #ffe0916d
+# %% ../../nbs/library/compatibility/00_names.ipynb #98df131b
 MOVED = {
     "clusters.Space": "describing.clusters.Space",
     "comparison.Comparison": "selection.comparison.Comparison",
     "embedding.Embedding": "selection.embedding.Embedding",
+    "estimator.Rule": "estimator.Assigner",
     "intake._prepared": "selection.intake._prepared",
-    "k_range.Range": "selection.k_range.Range",
-    "searching.Origin": "selection.searching.Origin",
-    "searching.Request": "selection.searching.Request",
+    "k_range.Range": "compatibility.migrations.Fields",
+    "searching.Origin": "compatibility.migrations.Fields",
+    "searching.Request": "compatibility.migrations.Fields",
 }
 
 # %% ../../nbs/library/compatibility/00_names.ipynb #5989c264

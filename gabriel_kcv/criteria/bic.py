@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MODELS', 'n_parameters', 'Sample', 'Gaussians', 'm_step', 'e_step', 'climb', 'Mixture', 'best_mixture', 'bic']
 
-# %% ../../nbs/library/criteria/02_bic.ipynb #0946bbb6
+# %% ../../nbs/library/criteria/02_bic.ipynb #f1e077b9
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +17,7 @@ from .agglomeration import agglomerate
 from .shared import check_choice, up_to
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
+from ..notes import InputError, Setting
 from ..results import Verdict
 
 # %% ../../nbs/library/criteria/02_bic.ipynb #8919d986
@@ -173,7 +174,7 @@ def best_mixture(labels: Ints, data: Sample, models: Sequence[str], best: Mixtur
             best = Mixture(2 * lead, model, end[0].argmax(axis=0), end[2])
     return best
 
-# %% ../../nbs/library/criteria/02_bic.ipynb #a26b3884
+# %% ../../nbs/library/criteria/02_bic.ipynb #87ca2edd
 def _best_of_starts(starts: list[Ints], data: Sample, models: Sequence[str]) -> Mixture | None:
     best = None
     for labels in starts:
@@ -197,7 +198,7 @@ def bic(X: Floats, ks: Ints, rng: np.random.Generator, *, models: str | Sequence
     mixtures = run_tasks(_best_of_starts, starts, Sample(X), names)
     fitted = {int(k): mixture for k, mixture in zip(ks, mixtures, strict=True) if mixture}
     if not fitted:
-        raise ValueError(f"The data cannot support {', '.join(names)} at any k; add 'EII' to models.")
+        raise InputError(f"The data cannot support {', '.join(names)} at any k; add 'EII' to ", Setting("models"), ".")
     scores = np.array([mixture.bic if mixture else np.nan for mixture in mixtures])
     k, best = max(fitted.items(), key=lambda item: item[1].bic)
     notes += (f"The best mixture has {MODELS[best.model]} (model {best.model}).",)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['box_sides', 'within_distances', 'log_within', 'first_within_error', 'gap']
 
-# %% ../../nbs/library/criteria/01_gap.ipynb #b33c5cd6
+# %% ../../nbs/library/criteria/01_gap.ipynb #719df87e
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -13,6 +13,7 @@ from .shared import check_choice, up_to, within_squares
 from ..engine.compiling import frozen, kernel
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
+from ..notes import InputError, Note, Setting
 from ..results import Verdict
 from ..selection.arguments import check_count
 
@@ -75,7 +76,7 @@ def first_within_error(gaps: Floats, errors: Floats) -> int:
     good_enough = np.append(gaps[:-1] >= gaps[1:] - errors[1:], True)
     return int(good_enough.argmax())
 
-# %% ../../nbs/library/criteria/01_gap.ipynb #df9bcbd6
+# %% ../../nbs/library/criteria/01_gap.ipynb #1ef9507f
 def gap(
     X: Floats,
     ks: Ints,
@@ -92,7 +93,7 @@ def gap(
     check_choice("rule", rule, ["original", "paper"])
     check_count("n_references", n_references, least=2)
     if squared not in (None, True, False):
-        raise ValueError(f"squared is {squared!r}; give True, False or None.")
+        raise InputError(Setting("squared"), f" is {squared!r}; give True, False or None.")
     squared = rule == "original" if squared is None else squared
     ks, notes = up_to(ks, len(X) - 1, len(X))
     k_max = int(ks[-1])
@@ -103,5 +104,6 @@ def gap(
     errors = expected.std(axis=0)[ks - 1] * np.sqrt(1 + 1 / n_references)
     best = gaps.argmax() if rule == "paper" else first_within_error(gaps, errors)
     if gaps.max() - errors[gaps.argmax()] > gaps[best] and gaps.argmax() < len(ks) - 1:
-        notes += (f"The rule stops at the first k that is good enough, but the gap peaks at k = {ks[gaps.argmax()]}.",)
-    return Verdict(int(ks[best]), ks, gaps, notes=notes)
+        doubt = f"The rule stops at the first k that is good enough, but the gap peaks at k = {ks[gaps.argmax()]}."
+        notes += (Note(doubt, warning=True),)
+    return Verdict(int(ks[best]), ks, gaps, std_errors=errors, notes=notes)

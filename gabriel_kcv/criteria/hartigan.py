@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['hartigan_statistic', 'hartigan']
 
-# %% ../../nbs/library/criteria/04_hartigan.ipynb #c407a11e
+# %% ../../nbs/library/criteria/04_hartigan.ipynb #a605364b
 import numpy as np
 
 from ..arrays import Floats, Ints
 from .shared import check_between, check_choice, up_to, within_squares
 from ..engine.parallel import draw_seed
+from ..notes import InputError, Note, Setting
 from ..results import Verdict
 
 # %% ../../nbs/library/criteria/04_hartigan.ipynb #52ff5ccb
@@ -18,7 +19,7 @@ def hartigan_statistic(W: Floats, rows: int) -> Floats:
     """H(1), H(2), ... from W(1), W(2), ...: one value fewer."""
     return (W[:-1] / W[1:] - 1) * (rows - np.arange(1, len(W)) - 1)
 
-# %% ../../nbs/library/criteria/04_hartigan.ipynb #99432001
+# %% ../../nbs/library/criteria/04_hartigan.ipynb #0d2428b6
 def hartigan(
     X: Floats, ks: Ints, rng: np.random.Generator, *, rule: str = "original", threshold: float = 10
 ) -> Verdict:
@@ -28,15 +29,15 @@ def hartigan(
     ks, notes = up_to(ks, len(X) - 1, len(X))
     H = hartigan_statistic(within_squares(X, int(ks[-1]) + 1, draw_seed(rng)), len(X))
     if rule == "paper":
-        candidates = ks[ks >= 3]
+        candidates, limit = ks[ks >= 3], Note(Setting("rule", "paper"), " cannot answer less than 3")
         if not len(candidates):
-            raise ValueError('rule="paper" cannot answer less than 3: allow a larger k, or use rule="original".')
+            raise InputError(limit, ": allow a larger k, or use ", Setting("rule", "original"), ".")
         k = candidates[(H[candidates - 2] - H[candidates - 1]).argmax()]
         if k == 3 and ks[0] < 3:
-            notes += ('rule="paper" cannot answer less than 3, so there may be fewer clusters.',)
+            notes += (Note(limit, ", so there may be fewer clusters.", warning=True),)
     elif (small := H[ks - 1] <= threshold).any():
         k = ks[small.argmax()]
     else:
         k = ks[-1]
-        notes += (f"Hartigan's statistic never fell to {threshold:g}, as is usual with many rows.",)
+        notes += (Note(f"Hartigan's statistic never fell to {threshold:g}, as is usual with many rows.", warning=True),)
     return Verdict(int(k), ks, H[ks - 1], notes=notes)

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['strength', 'prediction_strength']
 
-# %% ../../nbs/library/criteria/06_prediction_strength.ipynb #a931b9b1
+# %% ../../nbs/library/criteria/06_prediction_strength.ipynb #725be4a5
 import numpy as np
 
 from ..arrays import Floats, Ints
 from .shared import assign, check_between, cross_table, up_to
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
+from ..notes import Note
 from ..results import Verdict
 from ..selection.arguments import check_count
 
@@ -32,7 +33,7 @@ def _split_strengths(seed: int, X: Floats, ks: Ints) -> Floats:
     test_B = list(map(strength, on_B.labels[ks - 1], assign(B, on_A, ks)))
     return np.add(test_A, test_B) / 2
 
-# %% ../../nbs/library/criteria/06_prediction_strength.ipynb #68e95d5b
+# %% ../../nbs/library/criteria/06_prediction_strength.ipynb #6cbca1b6
 def prediction_strength(
     X: Floats, ks: Ints, rng: np.random.Generator, *, cutoff: float = 0.8, n_splits: int = 10
 ) -> Verdict:
@@ -46,5 +47,6 @@ def prediction_strength(
         k = ks[strong][-1]
     else:
         k = ks[strengths.argmax()]
-        notes += (f"No k from {ks[0]} up has a strength above {cutoff:g}, so this is only the strongest of them.",)
+        doubt = f"No k from {ks[0]} up has a strength above {cutoff:g}, so this is only the strongest of them."
+        notes += (Note(doubt, warning=True),)
     return Verdict(int(k), ks, strengths, fold_scores=splits, notes=notes)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['four_clusters', 'within_squares', 'three_pairs', 'up_to', 'assign', 'cross_table', 'check_between', 'check_choice']
 
-# %% ../../nbs/library/criteria/00_shared.ipynb #7dd20edf
+# %% ../../nbs/library/criteria/00_shared.ipynb #4bb0008f
 from collections.abc import Collection
 from numbers import Real
 
@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..engine.kmeans import KMeansPath, fit_path
 from ..engine.means import stacked_nearest
+from ..notes import InputError, Note, Setting
 
 # %% ../../nbs/library/criteria/00_shared.ipynb #a8d6b910
 def four_clusters(spread: float = 1.0, rows: int = 200) -> Floats:
@@ -33,7 +34,7 @@ def three_pairs() -> Floats:
     """Six rows and one column, for checks by hand."""
     return np.array([[0.0], [2.0], [10.0], [12.0], [20.0], [22.0]])
 
-# %% ../../nbs/library/criteria/00_shared.ipynb #5eb0f598
+# %% ../../nbs/library/criteria/00_shared.ipynb #fdf57483
 def up_to(ks: Ints, largest: int, rows: int) -> tuple[Ints, tuple[str, ...]]:
     """The values of k that a method can judge on so few rows, and a note if that is not all of them."""
     largest = max(largest, 1)
@@ -43,7 +44,7 @@ def up_to(ks: Ints, largest: int, rows: int) -> tuple[Ints, tuple[str, ...]]:
         )
     if ks[-1] <= largest:
         return ks, ()
-    return ks[ks <= largest], (f"With {rows} rows, this method can judge k only up to {largest}.",)
+    return ks[ks <= largest], (Note(f"With {rows} rows, this method can judge k only up to {largest}.", warning=True),)
 
 # %% ../../nbs/library/criteria/00_shared.ipynb #4de8aa88
 def assign(rows: Floats, path: KMeansPath, ks: Ints) -> Ints:
@@ -56,16 +57,16 @@ def cross_table(first: Ints, second: Ints) -> Ints:
     height, width = int(first.max()) + 1, int(second.max()) + 1
     return np.bincount(first * width + second, minlength=height * width).reshape(height, width)
 
-# %% ../../nbs/library/criteria/00_shared.ipynb #ea2798c9
+# %% ../../nbs/library/criteria/00_shared.ipynb #898bf7a5
 def check_between(name: str, value: object, low: float, high: float = np.inf) -> None:
     """Refuse anything but a number strictly between `low` and `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
         limit = f" and below {high}" if np.isfinite(high) else ""
-        raise ValueError(f"{name} is {value!r}; give a number above {low}{limit}.")
+        raise InputError(Setting(name), f" is {value!r}; give a number above {low}{limit}.")
 
-# %% ../../nbs/library/criteria/00_shared.ipynb #e8b05787
+# %% ../../nbs/library/criteria/00_shared.ipynb #f0a64c00
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     """Refuse anything but one of `choices`."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} is {value!r}; give one of {', '.join(map(repr, choices))}.")
+        raise InputError(Setting(name), f" is {value!r}; give one of {', '.join(map(repr, choices))}.")
     return value

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['mean_widths', 'silhouette_curve', 'silhouette']
 
-# %% ../../nbs/library/criteria/08_silhouette.ipynb #916abb2c
+# %% ../../nbs/library/criteria/08_silhouette.ipynb #fd6cc555
 import numpy as np
 
 from ..arrays import Floats, Ints, Labels
@@ -13,6 +13,7 @@ from .shared import up_to
 from ..engine.compiling import frozen, kernel
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
+from ..notes import Note, Setting
 from ..results import Verdict
 from ..selection.arguments import check_count
 
@@ -58,7 +59,7 @@ def mean_widths(X: Floats, labelings: Labels, rows: Ints) -> Floats:
     widths = run_tasks(_block_widths, blocks, frozen(X), clusters, np.bincount(clusters.ravel()), starts)
     return np.asarray(np.hstack(widths).mean(axis=1))
 
-# %% ../../nbs/library/criteria/08_silhouette.ipynb #a0fd38fe
+# %% ../../nbs/library/criteria/08_silhouette.ipynb #934df864
 def silhouette_curve(
     X: Floats, ks: Ints, rng: np.random.Generator, sample_size: int | None
 ) -> tuple[Floats, tuple[str, ...]]:
@@ -68,9 +69,8 @@ def silhouette_curve(
     labelings = fit_path(X, int(ks[-1]), draw_seed(rng)).labels[ks - 1]
     if sample_size is None or len(X) <= sample_size:
         return mean_widths(X, labelings, np.arange(len(X))), ()
-    note = (
-        f"The silhouette is the mean over a random {sample_size:,} of the {len(X):,} rows; sample_size=None uses all."
-    )
+    sampled = f"The silhouette is the mean over a random {sample_size:,} of the {len(X):,} rows"
+    note = Note(sampled, "; a ", Setting("sample_size"), " of None uses all.")
     return mean_widths(X, labelings, rng.choice(len(X), sample_size, replace=False)), (note,)
 
 # %% ../../nbs/library/criteria/08_silhouette.ipynb #d62cc27f

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['disagreement', 'stability']
 
-# %% ../../nbs/library/criteria/07_stability.ipynb #4f18486b
+# %% ../../nbs/library/criteria/07_stability.ipynb #dab5ce01
 import numpy as np
 
 from ..arrays import Floats, Ints
 from .shared import assign, cross_table, up_to
 from ..engine.kmeans import fit_path
 from ..engine.parallel import draw_seed, run_tasks
+from ..notes import Note
 from ..results import Verdict
 from ..selection.arguments import check_count
 
@@ -32,7 +33,7 @@ def _pair_instability(seed: int, X: Floats, ks: Ints) -> list[float]:
     rng = np.random.default_rng(seed)
     return list(map(disagreement, _bootstrap_labels(X, ks, rng), _bootstrap_labels(X, ks, rng)))
 
-# %% ../../nbs/library/criteria/07_stability.ipynb #6f422f52
+# %% ../../nbs/library/criteria/07_stability.ipynb #04ea40a8
 def stability(X: Floats, ks: Ints, rng: np.random.Generator, *, n_pairs: int = 10) -> Verdict:
     """The k at which `n_pairs` pairs of bootstrap samples disagree least; the largest such k on a tie."""
     check_count("n_pairs", n_pairs, least=1)
@@ -41,5 +42,5 @@ def stability(X: Floats, ks: Ints, rng: np.random.Generator, *, n_pairs: int = 1
     instability = pairs.mean(axis=0)
     *coarser, k = ks[instability == instability.min()]
     if coarser:
-        notes += (f"The clusters are just as stable at k = {', '.join(map(str, coarser))}.",)
+        notes += (Note(f"The clusters are just as stable at k = {', '.join(map(str, coarser))}.", warning=True),)
     return Verdict(int(k), ks, instability, fold_scores=pairs, notes=notes)

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_ROWS', 'matrix_of', 'coordinates', 'Rows', 'Description']
 
-# %% ../../nbs/library/describing/05_description.ipynb #2d276389
-from copy import deepcopy
+# %% ../../nbs/library/describing/05_description.ipynb #d1125b68
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -20,18 +19,19 @@ from .clusters import Space, column_spreads, sample_rows
 from .measures import Measures, measure_array, measure_frame
 from .profiles import Profile, profile, typical_rows
 from ..results import Selection
-from ..selection.searching import Search, matrices_of, search_matrix
+from ..selection.outcome import Search
+from ..selection.searching import search_again
 from ..tables.arrays import ArrayCoding, array_source, default_names, is_table
 from ..tables.coding import distinct_cells
 from ..tables.frames import as_frame, distinct_names
-from ..tables.matrix import Matrix
+from ..tables.matrix import Matrix, matrices
 from ..tables.wording import named, quoted
 
 if TYPE_CHECKING:  # these load scikit-learn and much of scipy, which the terminal's text does not need
     from gabriel_kcv.describing.lineage import Level, Lineage
     from gabriel_kcv.describing.planes import Plane
 
-# %% ../../nbs/library/describing/05_description.ipynb #3faea060
+# %% ../../nbs/library/describing/05_description.ipynb #a2d8ec77
 _REMEDY = "pass the table that was clustered, with its rows in the same order."
 
 
@@ -50,14 +50,14 @@ def _check_centers(matrix: Matrix, result: Selection) -> None:
 
 def matrix_of(result: Selection, table: Any) -> Matrix:
     """The numbers behind `result`, or an error if `table` does not hold them."""
-    used = result._origin.used if result._origin else result.columns
+    used = result.origin.used if result.origin else result.columns
     rows, width = np.shape(table := as_frame(table) if is_table(table) else array_source(table))
     names = distinct_names(table.columns) if is_table(table) else default_names(width)
     if rows != len(result.labels):
         raise ValueError(f"The table has {rows:,} rows and the result has {len(result.labels):,}; {_REMEDY}")
     if lacking := sorted(set(used) - set(names), key=used.index):
         raise ValueError(f"The table lacks {named(lacking)}, in which the clusters were found; {_REMEDY}")
-    matrix = next(matrices_of(table, used if is_table(table) or used != names else None, None))
+    matrix = next(matrices(table, used if is_table(table) or used != names else None, None))
     if matrix.columns != result.columns:
         raise ValueError(f"The table's categories are not those of the result; {_REMEDY}")
     _check_centers(matrix, result)
@@ -78,15 +78,13 @@ def coordinates(values: Floats, scaled: bool) -> Floats:
     units = np.where(two_valued, (highest - lowest) / 2, column_spreads(values))
     return np.asarray((values - values.mean(axis=0)) / np.where(units > 0, units, 1))
 
-# %% ../../nbs/library/describing/05_description.ipynb #0ee71dfb
+# %% ../../nbs/library/describing/05_description.ipynb #f2b85863
 class Rows:
     """Some rows of a table, in the forms that describe them."""
 
     def __init__(self, table: Any, matrix: Matrix, places: Ints, result: Selection) -> None:
         self.places, self.values = places, matrix.take(places)
-        # An older pickle says only in a note whether the columns were scaled.
-        scaled = any("was scaled" in note for note in result.notes) if result._scaled is None else result._scaled
-        self.points = coordinates(self.values, scaled)
+        self.points = coordinates(self.values, result.finding.scaled)
         used = set(matrix.coding.used)
         if is_table(table):
             self._index = table.index[places] if table.index.dtype.kind not in "iu" or table.index.name else None
@@ -115,7 +113,7 @@ class Rows:
                 return f"{column} {str(cell).removesuffix('.0')}"
         return f"row {self.places[place] + 1}" if self._index is None else distinct_names([self._index[place]])[0]
 
-# %% ../../nbs/library/describing/05_description.ipynb #34059bd0
+# %% ../../nbs/library/describing/05_description.ipynb #b61d8819
 MOST_ROWS, _MOST_CELLS, _MOST_DRAWN = 20_000, 20_000_000, 5_000
 _MOST_LEVELS = 10
 
@@ -132,9 +130,9 @@ class Description:
 
     @cached_property
     def _search(self) -> Search | None:
-        if self._found or not (origin := self.result._origin):  # an older pickle has no origin
+        if self._found or not (origin := self.result.origin):  # an older pickle has no origin
             return self._found
-        return search_matrix(self._matrix, origin.request, deepcopy(origin.rng), origin.arguments, origin.verdict)
+        return search_again(self._matrix, origin)
 
     def at(self, k: int) -> Selection:
         """The result with k clusters."""
@@ -152,7 +150,9 @@ class Description:
         """The result, or if that is one group, its most useful cut into segments."""
         result = self.result
         return (
-            self.at(result.alternatives[0]) if result.k == 1 and result.alternatives and not result._asked else result
+            self.at(result.alternatives[0])
+            if result.k == 1 and result.alternatives and not result.finding.asked
+            else result
         )
 
     def rows(self, result: Selection) -> Rows:
@@ -184,7 +184,7 @@ class Description:
         drawn = sample_rows(labels, _MOST_DRAWN)
         if len(self.result.columns) <= 2:
             return Plane(rows.places[drawn], rows.values[drawn], self.result.columns, "columns")
-        plane = project(rows.points[drawn], labels[drawn] * ((self.result._favoured or self.result.k) > 1))
+        plane = project(rows.points[drawn], labels[drawn] * (self.result.favoured > 1))
         return Plane(rows.places[drawn][plane.rows], plane.points, plane.axes, plane.kind)
 
     @cached_property
@@ -210,6 +210,6 @@ class Description:
         if not (self._search and self._lineage):
             return []
         result, answer = self.result, self._search.verdict.k
-        weighed = sorted(set(result.ks.tolist()) - set(result._unscored), key=lambda k: (abs(k - answer), k))
+        weighed = sorted(set(result.ks.tolist()) - set(result.finding.unscored), key=lambda k: (abs(k - answer), k))
         ks = list(dict.fromkeys([1, answer, result.k, *result.alternatives, *weighed]))[:_MOST_LEVELS]
         return tree(self._lineage, sorted(ks))

@@ -71,16 +71,16 @@ def profile(measures: Measures, labels: Ints, typical: list[list[str]]) -> Profi
     gaps, counts = np.nan_to_num(scores.mean().to_numpy()), scores.count().to_numpy(dtype=np.float64)
     return Profile(measures.each, values, overall, gaps, counts, typical)
 
-# %% ../../nbs/library/describing/02_profiles.ipynb #41e101b7
+# %% ../../nbs/library/describing/02_profiles.ipynb #3e2257d0
 def profile_of_centers(result: Selection) -> Profile:
     """What a result alone can say. One from an older pickle lacks the spreads, and so has no traits."""
-    used, measures = set(result._origin.used if result._origin else result.columns), []
+    used, measures = set(result.origin.used if result.origin else result.columns), []
     for name in result.columns:
         column, coded, level = name.partition("=")
         is_level = coded and name not in used and column in used
         measures.append(Measure(column, "share", True, level) if is_level else Measure(name, "mean", True))
     overall = result.sizes / result.sizes.sum() @ result.centers
-    spreads = np.zeros(len(overall)) if result._spreads is None else result._spreads
+    spreads = np.zeros(len(overall)) if result.finding.spreads is None else result.finding.spreads
     gaps = np.nan_to_num((result.centers - overall) / np.where(spreads > 0, spreads, np.inf))
     return Profile(measures, result.centers, overall, gaps, np.outer(result.sizes, np.ones(len(overall))))
 

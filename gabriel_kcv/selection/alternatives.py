@@ -20,8 +20,8 @@ def prominence(heights: Floats, place: int) -> float:
             falls.append(side[0] - side[: higher[0]].min())
     return float(min(falls, default=np.inf))
 
-# %% ../../nbs/library/selection/12_alternatives.ipynb #c4601094
-_LEAST_PROMINENCE = 0.1  # of the curve's range
+# %% ../../nbs/library/selection/12_alternatives.ipynb #e3797a85
+_MIN_PROMINENCE = 0.1  # of the curve's range
 
 
 def rivals(verdict: Verdict, prefers_low: bool) -> tuple[int, ...]:
@@ -30,7 +30,7 @@ def rivals(verdict: Verdict, prefers_low: bool) -> tuple[int, ...]:
     ks, heights = verdict.ks[defined].tolist(), verdict.scores[defined] * (-1 if prefers_low else 1)
     others = [place for place in np.argsort(-heights, kind="stable").tolist() if ks[place] not in (1, verdict.k)]
     inner = [place for place in others if place < len(ks) - 1]
-    peaks = [ks[place] for place in inner if prominence(heights, place) > _LEAST_PROMINENCE * np.ptp(heights)]
+    peaks = [ks[place] for place in inner if prominence(heights, place) > _MIN_PROMINENCE * np.ptp(heights)]
     support = {} if verdict.support is None else dict(zip(verdict.ks.tolist(), verdict.support, strict=True))
     chosen = sorted((ks[place] for place in others if support.get(ks[place])), key=lambda k: -support[k])
     found = list(dict.fromkeys(chosen + peaks)) or [ks[place] for place in (inner or others)[:1]]

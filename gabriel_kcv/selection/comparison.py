@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Comparison', 'compare']
 
-# %% ../../nbs/library/selection/11_comparison.ipynb #a0d6b92a
+# %% ../../nbs/library/selection/11_comparison.ipynb #27366008
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -14,21 +14,22 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from ..engine.parallel import draw_seed, run_tasks, workers
+from ..notes import InputError, Note, Setting, as_note
 from ..results import Selection
-from .advice import is_warning
-from .arguments import RandomState, generator
+from .arguments import RandomState, check_jobs, generator
+from .intake import UnsuitedMethod
 from .methods import METHODS, look_up
-from .searching import matrices_of
 from .select import select_k
 from ..tables.arrays import is_table
 from ..tables.frames import as_frame
+from ..tables.matrix import matrices
 from ..tables.wording import Wanted, listing
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-# %% ../../nbs/library/selection/11_comparison.ipynb #6c14a9a5
+# %% ../../nbs/library/selection/11_comparison.ipynb #6b52e425
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Mapping[str, Selection]):
     """The answers of several methods. It maps the name of each method that ran to its whole result."""
@@ -63,11 +64,11 @@ class Comparison(Mapping[str, Selection]):
     @property
     def notes(self) -> list[str]:
         """The notes that several results share, warnings first. One that is not shared by all names its methods."""
-        notes = sorted(self._shared, key=lambda note: not is_warning(note))
-        return [
-            note if len(self._shared[note]) == len(self) else f"{self._named(self._shared[note])}: {note}"
-            for note in notes
-        ]
+        notes: list[str] = []
+        for note, names in self._shared.items():
+            start = "" if len(names) == len(self) else f"{self._named(names)}: "
+            notes.append(Note(start, note, warning=as_note(note).warning))
+        return sorted(notes, key=lambda note: not as_note(note).warning)
 
     def _named(self, methods: list[str]) -> str:
         others = [name for name in self.results if name not in methods]
@@ -115,21 +116,23 @@ class Comparison(Mapping[str, Selection]):
 
         return as_html(self)
 
-# %% ../../nbs/library/selection/11_comparison.ipynb #46890207
+# %% ../../nbs/library/selection/11_comparison.ipynb #fda9a8b5
 def _attempt(task: tuple[str, dict[str, Any]], X: Any) -> Selection | str:
     method, settings = task
     try:
         return select_k(X, method, **settings)
+    except UnsuitedMethod as error:
+        return error.in_comparison
     except ValueError as error:
-        return str(error).replace('use method="wold", method="auto" or missing=', "use missing=")
+        return as_note(error)
 
-# %% ../../nbs/library/selection/11_comparison.ipynb #7fcf5017
+# %% ../../nbs/library/selection/11_comparison.ipynb #c14e2509
 def _checked_names(methods: str | Iterable[str], options: Mapping[str, Mapping[str, Any]]) -> list[str]:
     if not isinstance(methods, Iterable):
-        raise ValueError(f"methods is {methods!r}; give a list of names, or None for all.")
+        raise InputError(Setting("methods"), f" is {methods!r}; give a list of names, or None for all.")
     names = [methods] if isinstance(methods, str) else list(methods)
     if not names:
-        raise ValueError("methods is empty; name at least one, or give None for all.")
+        raise InputError(Setting("methods"), " is empty; name at least one, or leave it out for all.")
     remedy = "give a dictionary of keywords under each compared method's name"
     if not isinstance(options, Mapping):
         raise ValueError(f"options is {options!r}; {remedy}.")
@@ -141,7 +144,7 @@ def _checked_names(methods: str | Iterable[str], options: Mapping[str, Mapping[s
         look_up(name, keywords)
     return [str(name) for name in dict.fromkeys(names)]
 
-# %% ../../nbs/library/selection/11_comparison.ipynb #24329467
+# %% ../../nbs/library/selection/11_comparison.ipynb #e0f058ef
 def compare(
     X: Any,
     methods: str | Iterable[str] | None = None,
@@ -168,6 +171,7 @@ def compare(
     """
     options = {} if options is None else options
     names = _checked_names(METHODS if methods is None else methods, options)
+    check_jobs(n_jobs)
     seed = random_state if isinstance(random_state, Integral) else draw_seed(generator(random_state))
     settings: dict[str, Any] = {
         "k_min": k_min,
@@ -180,12 +184,11 @@ def compare(
     if is_table(X):  # each method chooses among its columns, since only some take categories
         X, settings = as_frame(X), settings | {"columns": columns, "drop": drop}
     else:
-        X = next(matrices_of(X, columns, drop))
+        X = next(matrices(X, columns, drop))
     with workers(n_jobs):
         outcomes = run_tasks(_attempt, [(name, settings | dict(options.get(name, {}))) for name in names], X)
     results = {name: outcome for name, outcome in zip(names, outcomes, strict=True) if not isinstance(outcome, str)}
+    failures = {name: outcome for name, outcome in zip(names, outcomes, strict=True) if isinstance(outcome, str)}
     if not results:
-        raise ValueError(outcomes[0])
-    return Comparison(
-        names, results, {name: str(why) for name, why in zip(names, outcomes, strict=True) if name not in results}
-    )
+        raise InputError(failures[names[0]])
+    return Comparison(names, results, failures)

@@ -12,17 +12,17 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 
-# %% ../../nbs/library/selection/03_distances.ipynb #cc05f0ab
-_LEAST_ROWS, _MOST_LANDMARKS = 4, 1000
+# %% ../../nbs/library/selection/03_distances.ipynb #87ba4565
+_MIN_ROWS, _MAX_LANDMARKS = 4, 1000
 
 
 def _landmarks(rows: int) -> Ints:
-    return np.linspace(0, rows - 1, min(rows, _MOST_LANDMARKS)).astype(np.int64)
+    return np.linspace(0, rows - 1, min(rows, _MAX_LANDMARKS)).astype(np.int64)
 
 
 def holds_distances(X: Floats, rows: Ints) -> bool:
     """Whether the square table whose `rows` are in `X` is symmetric, with a zero diagonal and nothing negative."""
-    if len(X) < _LEAST_ROWS or X[np.arange(len(X)), rows].max() > 1e-6 * X[0].max() or not X.min() >= 0:
+    if len(X) < _MIN_ROWS or X[np.arange(len(X)), rows].max() > 1e-6 * X[0].max() or not X.min() >= 0:
         return False
     chosen = _landmarks(len(X))
     square = X[np.ix_(chosen, rows[chosen])]
@@ -30,8 +30,8 @@ def holds_distances(X: Floats, rows: Ints) -> bool:
         np.allclose(square, square.T, rtol=1e-4, atol=1e-6 * square.max()) and not np.isin(square, (0, 1)).all()
     )
 
-# %% ../../nbs/library/selection/03_distances.ipynb #539da00e
-_MOST_DIMENSIONS = 50
+# %% ../../nbs/library/selection/03_distances.ipynb #62c030b0
+_MAX_DIMENSIONS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,5 +54,5 @@ def embed(X: Floats, rows: Ints) -> Embedding:
     squares = np.square(square / square.max())
     means = squares.mean(axis=0)
     variances, axes = np.linalg.eigh((means + means[:, None] - squares - means.mean()) / 2)
-    count = np.clip(np.count_nonzero(variances > max(-variances[0], 1e-9 * variances[-1])), 1, _MOST_DIMENSIONS)
+    count = np.clip(np.count_nonzero(variances > max(-variances[0], 1e-9 * variances[-1])), 1, _MAX_DIMENSIONS)
     return Embedding(rows[chosen], square.max(), means, axes[:, -count:] / np.sqrt(4 * variances[-count:]))

@@ -5,17 +5,18 @@
 # %% auto #0
 __all__ = ['USUAL_K_MAX', 'MOST_K', 'Range', 'check_range', 'ks_to_try', 'cut_back']
 
-# %% ../../nbs/library/selection/06_range.ipynb #3971216e
+# %% ../../nbs/library/selection/06_range.ipynb #28606083
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Ints
+from ..notes import InputError, Note, Setting
 from ..results import Verdict
 from .arguments import check_count
 from .methods import METHODS
 
-# %% ../../nbs/library/selection/06_range.ipynb #30a37ab4
+# %% ../../nbs/library/selection/06_range.ipynb #93e2aba9
 USUAL_K_MAX = 10
 MOST_K = 1000  # k-means is fitted for every k up to the largest, so its cost grows with the square of that
 
@@ -34,6 +35,9 @@ class Range:
         """The largest k to ask the method about."""
         return max(self.k_max, MOST_K) if self.open_ended else self.k_max
 
+# %% ../../nbs/library/selection/06_range.ipynb #e09b03dc
+_K, _K_MIN, _K_MAX = Setting("k"), Setting("k_min"), Setting("k_max")
+
 
 def check_range(method: str, k_min: int, k_max: int | None, k: int | None) -> Range:
     """The range, or an error that names the argument at fault."""
@@ -41,39 +45,42 @@ def check_range(method: str, k_min: int, k_max: int | None, k: int | None) -> Ra
     if k is not None:
         check_count("k", k, least=1)
         if k_min != 1 or k_max is not None:
-            raise ValueError(
-                "k fixes the number of clusters, so it cannot go with k_min or k_max; leave out one of them."
-            )
+            cause = Note(_K, " fixes the number of clusters, so it cannot go with ", _K_MIN, " or ", _K_MAX)
+            raise InputError(cause, "; leave out one of them.")
         k = int(k)
     if k_max is None:
         usual = USUAL_K_MAX if k_min < USUAL_K_MAX else max(min(int(k_min) + USUAL_K_MAX, MOST_K), int(k_min))
-        return Range(int(k_min), max(usual, k or 1), k, open_ended=METHODS[method].adaptive)
+        return Range(int(k_min), max(usual, k or 1), k, open_ended=not METHODS[method].needs_k_max)
     check_count("k_max", k_max, least=1)
     if k_max < k_min:
-        raise ValueError(f"k_min is {k_min}, above k_max, which is {k_max}; lower k_min or raise k_max.")
+        cause = Note(_K_MIN, f" is {k_min}, above ", _K_MAX, f", which is {k_max}")
+        raise InputError(cause, "; lower ", _K_MIN, " or raise ", _K_MAX, ".")
     return Range(int(k_min), int(k_max), k, open_ended=False)
 
-# %% ../../nbs/library/selection/06_range.ipynb #db2b39f8
+# %% ../../nbs/library/selection/06_range.ipynb #d70ef37b
 def ks_to_try(method: str, allowed: Range, distinct: int) -> Ints:
     """Consecutive values of k, for data with `distinct` different rows."""
     smallest, largest = METHODS[method].smallest_k, min(allowed.largest, distinct)
-    name, least = ("k_min", allowed.k_min) if allowed.k is None else ("k", allowed.k)
+    name, least = (_K_MIN, allowed.k_min) if allowed.k is None else (_K, allowed.k)
     if least > distinct:
-        raise ValueError(f"{name} is {least} but the data has only {distinct} distinct rows; lower {name}.")
+        raise InputError(name, f" is {least} but the data has only {distinct} distinct rows; lower ", name, ".")
     if least > MOST_K:
-        raise ValueError(f"{name} is {least:,}, and at most {MOST_K:,} clusters can be fitted; lower {name}.")
-    if largest > MOST_K and not METHODS[method].adaptive:
-        raise ValueError(f"{method} fits every k up to k_max, which can be at most {MOST_K:,}; lower k_max.")
+        raise InputError(name, f" is {least:,}, and at most {MOST_K:,} clusters can be fitted; lower ", name, ".")
+    if largest > MOST_K and METHODS[method].needs_k_max:
+        cause = Note(method, " fits every k up to ", _K_MAX, f", which can be at most {MOST_K:,}")
+        raise InputError(cause, "; lower ", _K_MAX, ".")
     if smallest > (allowed.k or allowed.k_max):
-        name = "k_max" if allowed.k is None else "k"
-        raise ValueError(f"{method} starts at k = {smallest} but {name} is 1; raise {name} or use another method.")
+        name = _K_MAX if allowed.k is None else _K
+        raise InputError(
+            method, f" starts at k = {smallest} but ", name, " is 1; raise ", name, " or use another method."
+        )
     if smallest > distinct:
-        raise ValueError(
-            f"{method} starts at k = {smallest} but all the rows are the same; use a method that allows 1."
+        raise InputError(
+            method, f" starts at k = {smallest} but all the rows are the same; use a method that allows 1."
         )
     return np.arange(max(allowed.k_min, smallest), largest + 1)
 
-# %% ../../nbs/library/selection/06_range.ipynb #e3f4ee56
+# %% ../../nbs/library/selection/06_range.ipynb #81b841db
 _SHOWN_BEYOND = 2
 
 
@@ -83,4 +90,12 @@ def cut_back(verdict: Verdict, allowed: Range) -> Verdict:
         return verdict
     last = max([verdict.k, *verdict.alternatives, *verdict.ks[verdict.support > 0]])
     shown = verdict.ks <= max(allowed.k_max, last + _SHOWN_BEYOND)
-    return replace(verdict, ks=verdict.ks[shown], scores=verdict.scores[shown], support=verdict.support[shown])
+    return replace(
+        verdict,
+        ks=verdict.ks[shown],
+        scores=verdict.scores[shown],
+        support=verdict.support[shown],
+        std_errors=None if verdict.std_errors is None else verdict.std_errors[shown],
+        fold_scores=None if verdict.fold_scores is None else verdict.fold_scores[:, shown],
+        unscored=tuple(k for k in verdict.unscored if k <= verdict.ks[shown][-1]),
+    )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Draw', 'draw', 'label_all']
 
-# %% ../../nbs/library/selection/05_sampling.ipynb #d3178583
+# %% ../../nbs/library/selection/05_sampling.ipynb #d64084ef
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,6 +16,7 @@ from ..arrays import Floats, Ints
 from ..engine.kmeans import by_size
 from ..engine.means import cluster_means, column_moments, stacked_means
 from ..engine.parallel import stream_locally
+from ..notes import Note
 from .intake import Intake, filled_columns, lost_notes, lost_rows
 from ..tables.matrix import Matrix
 
@@ -42,13 +43,13 @@ def draw(matrix: Matrix, size: int, dropping: bool, rng: np.random.Generator) ->
         values = matrix.take(rows)
     return Draw(rows, values, filled, dropping)
 
-# %% ../../nbs/library/selection/05_sampling.ipynb #59d7739b
-_WILD = 100  # standard deviations
-_MOST_THREADS = 8  # each has blocks waiting for it, so memory would grow with the cores
+# %% ../../nbs/library/selection/05_sampling.ipynb #4acfadcd
+_MAX_DEVIATIONS = 100  # a cell that is more standard deviations from the sample's mean is wild
+_MAX_THREADS = 8  # each has blocks waiting for it, so memory would grow with the cores
 
 
 @dataclass(frozen=True, eq=False)
-class _Rule:
+class _Labelling:
     sample: Draw
     prepare: Callable[[Floats], Floats]
     assign: Callable[[Floats], Ints]
@@ -64,40 +65,40 @@ class _Tally:
     counts: Floats  # the observed cells behind each mean
     wild: tuple[int, int, float] | None  # the first such cell's row, column and value
 
-
-def _tally(task: tuple[slice, Floats], rule: _Rule, known: Ints) -> _Tally:
+# %% ../../nbs/library/selection/05_sampling.ipynb #9e9f59ca
+def _tally(task: tuple[slice, Floats], labelling: _Labelling, known: Ints) -> _Tally:
     place, block = task
     with np.errstate(over="ignore", invalid="ignore"):  # a wild cell may have no square
-        labels = rule.assign(rule.prepare(block))
-    within = slice(*np.searchsorted(rule.sample.rows, [place.start, place.stop]))
-    labels[rule.sample.rows[within] - place.start] = known[within]  # so that no cluster can end up empty
+        labels = labelling.assign(labelling.prepare(block))
+    within = slice(*np.searchsorted(labelling.sample.rows, [place.start, place.stop]))
+    labels[labelling.sample.rows[within] - place.start] = known[within]  # so that no cluster can end up empty
 
     if (gaps := np.isnan(block)).any():
-        labels[lost_rows(block, rule.sample.filled, rule.sample.dropping)] = -1
-        counts = (labels == np.arange(rule.k)[:, None]).astype(float) @ ~gaps
+        labels[lost_rows(block, labelling.sample.filled, labelling.sample.dropping)] = -1
+        counts = (labels == np.arange(labelling.k)[:, None]).astype(float) @ ~gaps
     else:
-        counts = np.bincount(labels, minlength=rule.k)[:, None] * np.ones(block.shape[1])
-    means = stacked_means(block, labels[None] + 1, rule.k + 1)[0, 1:]
+        counts = np.bincount(labels, minlength=labelling.k)[:, None] * np.ones(block.shape[1])
+    means = stacked_means(block, labels[None] + 1, labelling.k + 1)[0, 1:]
 
-    far = (block < rule.limits[0]) | (block > rule.limits[1])
+    far = (block < labelling.limits[0]) | (block > labelling.limits[1])
     row, column = divmod(int(far.argmax()), block.shape[1])
     wild = (place.start + row, column, float(block[row, column])) if far[row, column] else None
     return _Tally(place, labels, means, counts, wild)
 
-# %% ../../nbs/library/selection/05_sampling.ipynb #0648eaae
+# %% ../../nbs/library/selection/05_sampling.ipynb #289d1580
 def label_all(
     matrix: Matrix, sample: Draw, intake: Intake, found: Ints, assign: Callable[[Floats], Ints]
 ) -> tuple[Ints, Floats, list[str]]:
     """Every row's label, the centres, and notes. `found` labels the sample, and `assign` any rows like `intake.X`."""
     k = int(found.max()) + 1
     _, middles, spreads = column_moments(sample.values)
-    reach = np.where(spreads > 0, _WILD * spreads, np.inf)
-    rule = _Rule(sample, intake.prepare, assign, k, (middles - reach, middles + reach))
+    reach = np.where(spreads > 0, _MAX_DEVIATIONS * spreads, np.inf)
+    labelling = _Labelling(sample, intake.prepare, assign, k, (middles - reach, middles + reach))
 
     rough = cluster_means(sample.values, found, k)
     anchors, offsets, counts = np.nan_to_num(rough), np.zeros_like(rough), np.zeros_like(rough)
     labels, wild = np.empty(len(matrix), np.int64), None
-    for tally in stream_locally(_tally, matrix.blocks(), rule, found, most_threads=_MOST_THREADS):
+    for tally in stream_locally(_tally, matrix.blocks(), labelling, found, most_threads=_MAX_THREADS):
         labels[tally.place], wild = tally.labels, wild or tally.wild
         offsets += np.where(tally.counts > 0, tally.counts * (tally.means - anchors), 0)
         counts += tally.counts
@@ -110,8 +111,7 @@ def label_all(
     if len(sample.rows) < usable:
         notes.append(f"k was chosen on a sample of {len(sample.rows):,} rows, and then all {usable:,} were labelled.")
     if wild:
-        notes.append(
-            f"Row {wild[0] + 1} (counting from 1) is over {_WILD} standard deviations out in column "
-            f"{matrix.columns[wild[1]]!r}; check whether its {wild[2]:g} is mistyped."
-        )
+        row, column, value = wild
+        doubt = f"Row {row + 1} (counting from 1) is over {_MAX_DEVIATIONS} standard deviations out in column "
+        notes.append(Note(doubt, f"{matrix.columns[column]!r}; check whether its {value:g} is mistyped.", warning=True))
     return labels, centers, notes

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SURE', 'BETWEEN_SEEDS', 'PARTS', 'summaries', 'study']
 
-# %% ../../nbs/library/studies/15_field.ipynb #016389d6
+# %% ../../nbs/library/studies/15_field.ipynb #3ecb00ad
 from collections.abc import Sequence
 from itertools import permutations
 from pathlib import Path
@@ -17,6 +17,7 @@ from sklearn.metrics import adjusted_rand_score
 from tqdm import tqdm
 
 from ..engine.parallel import stream_tasks
+from ..notes import InputError, Setting
 from ..results import Selection
 from ..selection.methods import METHODS
 from ..selection.searching import search
@@ -26,7 +27,7 @@ from .registry import Findings
 from .trials import plan
 from .weights import leave_domains_out
 
-# %% ../../nbs/library/studies/15_field.ipynb #dd756989
+# %% ../../nbs/library/studies/15_field.ipynb #c9e7ba71
 _NAMED_K_MAX = 30
 SURE = 0.9  # of the resamples
 BETWEEN_SEEDS = {
@@ -43,8 +44,8 @@ def _is_sure(result: Selection) -> bool:
 def _score(task: tuple[str, Labelled], seeds: int) -> dict[str, Any]:
     method, data = task
     row = {"method": method, "domain": data.domain, "table": data.name, "ks": "", "ari": 0.0, "best_of_3": 0.0}
-    options: dict[str, Any] = {} if METHODS[method].adaptive else {"k_max": _NAMED_K_MAX}
-    options["missing"] = "raise" if METHODS[method].handles_missing else "drop"
+    options: dict[str, Any] = {"k_max": _NAMED_K_MAX} if METHODS[method].needs_k_max else {}
+    options["missing"] = "raise" if METHODS[method].takes_missing else "drop"
     try:
         searches = [search(data.table, method, random_state=seed, **options) for seed in range(seeds)]
         results = [found.selection() for found in searches]
@@ -73,7 +74,7 @@ def summaries(scores: pd.DataFrame) -> dict[str, pd.DataFrame]:
     tables = {"Adjusted Rand index": by_domain(scores, "method"), "Best of 3": by_domain(scores, "method", "best_of_3")}
     return tables | ({"Between seeds, on real data": between} if len(between) else {})
 
-# %% ../../nbs/library/studies/15_field.ipynb #ea442aba
+# %% ../../nbs/library/studies/15_field.ipynb #a080c8b9
 PARTS = ("scores", "ingredients", "weights")
 
 
@@ -89,9 +90,9 @@ def study(
     """Score the methods on the folder `data`. The other parts take `auto` apart there."""
     wanted, parts = plan(methods, replicates, ()), [parts] if isinstance(parts, str) else list(parts)
     if not parts or set(parts) - set(PARTS):
-        raise ValueError(f"parts is {parts}; choose from {', '.join(PARTS)}.")
+        raise InputError(Setting("parts"), f" is {parts}; choose from {', '.join(PARTS)}.")
     if data is None:
-        raise ValueError("The study field needs a folder of labelled tables; give it with --data, or data= in Python.")
+        raise InputError("The study field needs a folder of labelled tables; give it with ", Setting("data"), ".")
     labelled, notes = labelled_tables(data), []
     tables: dict[str, pd.DataFrame] = {}
     if "scores" in parts:

@@ -53,7 +53,7 @@ STUDIES = {
     "speed": Study("speed", "Times beside faiss and scikit-learn, on large tables and at start-up"),
 }
 
-# %% ../../nbs/library/studies/03_registry.ipynb #69a88952
+# %% ../../nbs/library/studies/03_registry.ipynb #423f0315
 def run_study(
     name: str, out: str | os.PathLike[str] = "results", *, n_jobs: int | None = None, **options: Any
 ) -> Findings:
@@ -66,9 +66,11 @@ def run_study(
     ["peers", "start"]), `data` and `progress`.
     """
     from gabriel_kcv.engine.parallel import workers
+    from gabriel_kcv.selection.arguments import check_jobs
 
     if name not in STUDIES:
         raise ValueError(f"There is no study {name!r}; choose one of {', '.join(STUDIES)}.")
+    check_jobs(n_jobs)
     study = STUDIES[name].load()
     options = {option: value for option, value in options.items() if value is not None}
     _, *known = inspect.signature(study).parameters

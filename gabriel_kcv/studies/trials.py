@@ -6,7 +6,7 @@
 __all__ = ['PAPER_METHODS', 'Trial', 'seeded', 'paper_options', 'Experiment', 'answer', 'Plan', 'plan', 'run_trials',
            'stored_answers', 'release_notes', 'tally']
 
-# %% ../../nbs/library/studies/05_trials.ipynb #3b4bff89
+# %% ../../nbs/library/studies/05_trials.ipynb #e5ce5a97
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,7 @@ from tqdm import tqdm
 
 from ..arrays import Floats
 from ..engine.parallel import draw_seed, stream_tasks
+from ..notes import InputError, Setting
 from ..selection.arguments import check_count
 from ..selection.methods import METHODS
 from ..selection.select import select_k
@@ -39,13 +40,13 @@ def seeded(replicate: int, *names: str) -> np.random.Generator:
     """A generator that depends on the replicate and the names alone."""
     return np.random.default_rng([replicate, *(crc32(name.encode()) for name in names)])
 
-# %% ../../nbs/library/studies/05_trials.ipynb #305ee372
+# %% ../../nbs/library/studies/05_trials.ipynb #4c819fbb
 PAPER_METHODS = tuple(method for method in METHODS if method in RIGHT_IN_100 or method == "auto")
 
 
 def paper_options(method: str, k_max: int) -> dict[str, Any]:
     """The keywords with which `select_k` runs a method as the paper does."""
-    once = {} if METHODS[method].adaptive else {"n_repeats": 1}
+    once = {"n_repeats": 1} if METHODS[method].adapter else {}
     rule = {"rule": "paper"} if method in ("gap", "hartigan") else {}
     return {"k_max": k_max, **once, **rule}
 
@@ -84,7 +85,7 @@ def _open(experiment: Experiment, out: Path, method: str) -> AnswerFile:
     settings = {"study": experiment.name, "revision": experiment.revision, "method": method}
     return AnswerFile(_path(experiment, out, method), settings | {"options": experiment.options(method)})
 
-# %% ../../nbs/library/studies/05_trials.ipynb #0b6cbdf7
+# %% ../../nbs/library/studies/05_trials.ipynb #61d1cb08
 class Plan(NamedTuple):
     """How many replicates each method is to have, and which methods start afresh."""
 
@@ -96,7 +97,7 @@ def _method_names(option: str, names: str | Iterable[str]) -> list[str]:
     listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     for name in listed:
         if name not in METHODS:
-            raise ValueError(f"{option} names {name!r}, which is no method; choose from {', '.join(METHODS)}.")
+            raise InputError(Setting(option), f" names {name!r}, which is no method; choose from {', '.join(METHODS)}.")
     return listed
 
 

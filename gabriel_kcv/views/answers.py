@@ -5,37 +5,51 @@
 # %% auto #0
 __all__ = ['tally', 'shared_notes', 'answer_rows', 'as_text']
 
-# %% ../../nbs/library/views/09_answers.ipynb #ab52ff1f
+# %% ../../nbs/library/views/09_answers.ipynb #0aa1283d
 from collections import Counter, defaultdict
 from textwrap import wrap
 from typing import TYPE_CHECKING
 
+from ..notes import Note, as_note
+from ..results import Selection
 from ..tables.wording import listing
 from .text import count, percent, printable
 
 if TYPE_CHECKING:
     from gabriel_kcv.selection.comparison import Comparison
 
-# %% ../../nbs/library/views/09_answers.ipynb #0a5f5d4c
+# %% ../../nbs/library/views/09_answers.ipynb #5ca2d320
+def _reason_not_to_count(result: Selection) -> str:
+    if result.finding.at_edge:
+        return "at the edge of the range"
+    return "with a curve too flat to trust" if result.finding.flat else ""
+
+
 def tally(comparison: "Comparison") -> str:
-    """The commonest answer within the range, and how many methods gave it."""
-    votes = Counter(result.k for result in comparison.results.values() if not result._at_edge)
-    at_edge, failed = len(comparison) - votes.total(), len(comparison.failures)
+    """The commonest answer among those that count, and how many methods gave it."""
+    results = comparison.results.values()
+    votes = Counter(result.k for result in results if not _reason_not_to_count(result))
+    reasons = Counter(filter(None, map(_reason_not_to_count, results)))
+    uncounted = listing([f"{reasons[reason]} {reason}" for reason in sorted(reasons)])
     if votes:
         most = max(votes.values())
         leaders = [str(k) for k in sorted(votes) if votes[k] == most]
         each = " each" if len(leaders) > 1 else ""
         parts = [f"k = {' or '.join(leaders)}, by {most}{each} of {count(votes.total(), 'method')}"]
-        parts += [f"not counting {at_edge} at the edge of the range"] if at_edge else []
+        if uncounted:
+            parts.append(f"not counting {uncounted}")
     else:
-        parts = ["No answer: every method that ran stopped at the edge of the range"]
-    return "; ".join(parts + ([f"{failed} could not run"] if failed else []))
+        parts = [f"No answer that counts: {uncounted}"]
+    if comparison.failures:
+        parts.append(f"{len(comparison.failures)} could not run")
+    return "; ".join(parts)
 
-# %% ../../nbs/library/views/09_answers.ipynb #7365fbf3
+# %% ../../nbs/library/views/09_answers.ipynb #0dd027d1
 def _shared_failures(comparison: "Comparison") -> dict[str, list[str]]:
     failing = defaultdict(list)
     for name, why in comparison.failures.items():
-        failing[f"Each{why.removeprefix(name)}" if why.startswith(name) else why].append(name)
+        subject, *rest = as_note(why).parts
+        failing[Note("Each", *rest) if subject == name else why].append(name)
     return {why: names for why, names in failing.items() if len(names) > 1}
 
 
@@ -51,16 +65,17 @@ def answer_rows(comparison: "Comparison") -> list[tuple[str, str, str, str]]:
     for name in comparison.methods:
         result, support = comparison.results.get(name), comparison._support(name)
         notes = " ".join(["Could not run."] if name in explained else comparison._own_notes(name))
-        if result and result._at_edge and "edge" not in notes:
-            notes = f"At the edge. {notes}".strip()
+        if result and _reason_not_to_count(result):
+            notes = f"Not counted. {notes}".strip()
         rows.append((name, str(result.k) if result else "-", "" if support is None else percent(support), notes))
     return rows
 
-# %% ../../nbs/library/views/09_answers.ipynb #190b551f
+# %% ../../nbs/library/views/09_answers.ipynb #d583e10b
 def as_text(comparison: "Comparison") -> str:
     """The whole comparison as plain text: what `print(comparison)` shows."""
     rows = answer_rows(comparison)
-    rows.insert(0, ("method", "k", "support" * any(row[2] for row in rows), "notes" * any(row[3] for row in rows)))
+    has_support, has_notes = any(row[2] for row in rows), any(row[3] for row in rows)
+    rows.insert(0, ("method", "k", "support" if has_support else "", "notes" if has_notes else ""))
     widths = [max(len(row[column]) for row in rows) for column in range(3)]
     lines = [tally(comparison), ""]
     for name, k, support, notes in rows:

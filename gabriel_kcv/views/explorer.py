@@ -60,7 +60,7 @@ class Saver:
         data = b64encode(path.read_bytes()).decode() if path.stat().st_size <= _LARGEST_DOWNLOAD else ""
         return render(_SAVED, what=what, path=path, data=data)
 
-# %% ../../nbs/library/views/11_explorer.ipynb #4bae59bc
+# %% ../../nbs/library/views/11_explorer.ipynb #85de05e1
 _INSTANT_CELLS = 500_000  # a larger table waits for the button after a change, so five ticks do not start five searches
 _STYLE = """<style>
 .kcv-explorer label code { font: inherit; color: inherit; background: none; padding: 0 }
@@ -91,7 +91,7 @@ def _reporting(status: widgets.HTML, activity: str) -> Iterator[None]:
         with watching(lambda done, total: say(f"{activity}… {done} of {total}")):
             yield
     except (ValueError, OSError) as error:
-        say(in_panel_terms(str(error)), "kcv-error")
+        say(in_panel_terms(error), "kcv-error")
     except KeyboardInterrupt:
         say("Stopped.", "kcv-error")
     except Exception as error:
@@ -99,7 +99,7 @@ def _reporting(status: widgets.HTML, activity: str) -> Iterator[None]:
     else:
         status.value = ""
 
-# %% ../../nbs/library/views/11_explorer.ipynb #00178ea1
+# %% ../../nbs/library/views/11_explorer.ipynb #3d0864ea
 class Explorer(widgets.VBox):  # type: ignore[misc]
     """The widget that `explore` returns."""
 
@@ -203,7 +203,7 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         if self._picker and not self._by_hand:
             used = []
             with _reporting(self._status, "Choosing the columns"):
-                categories = METHODS[self._settings.keywords()["method"]].adaptive
+                categories = METHODS[self._settings.keywords()["method"]].takes_categories
                 used = next(matrices(self._data, categories=categories)).coding.used
             self._picker.tick(used)
         if self._picker and (at_once or self._frame.size <= _INSTANT_CELLS):

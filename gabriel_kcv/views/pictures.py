@@ -72,7 +72,7 @@ def caption(description: Description) -> str:
         return f"{rows}."
     return f"{rows}, in a view of {len(shown.columns):,} columns that was {choice}. {warning.format(k=shown.k)}"
 
-# %% ../../nbs/library/views/15_pictures.ipynb #ad5469c8
+# %% ../../nbs/library/views/15_pictures.ipynb #263af931
 _BAR = 0.2  # half the height of a bar, where levels are 1 apart
 
 
@@ -102,7 +102,7 @@ def draw_tree(ax: Axes, levels: list[Level], result: Selection) -> None:
             shapes, colors = _ribbons(level, y)
             ax.add_collection(PolyCollection(shapes, facecolors=colors, alpha=0.3, linewidths=0))
     roles = dict.fromkeys(result.alternatives, "alternative, ") | {result.k: "chosen, "}
-    roles[result._favoured or result.k] = "answer, "
+    roles[result.favoured] = "answer, "
     ax.set_yticks(range(len(levels)), [f"{roles.get(level.k, '')}k = {level.k}" for level in levels])
     for level, text in zip(levels, ax.get_yticklabels(), strict=True):
         text.set_fontweight("bold" if level.k == result.k else "normal")

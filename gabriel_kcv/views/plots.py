@@ -16,7 +16,7 @@ from ..results import Selection
 from .style import BLUE, GREY, VERMILION, figure
 from .text import repeated, tries
 
-# %% ../../nbs/library/views/04_plots.ipynb #e674e01a
+# %% ../../nbs/library/views/04_plots.ipynb #a5ab7000
 _MOST_FOLD_LINES = 20
 
 
@@ -31,12 +31,13 @@ def _spans_decades(scores: Floats) -> bool:
 
 
 def draw_curve(ax: Axes, result: Selection) -> None:
-    """The criterion against k, with its spread over the folds and a line at the answer."""
-    ks, scores = result.ks, np.where(np.isfinite(result.scores), result._shown_scores, np.nan)
+    """The criterion against k, with its standard error, its folds and a line at the answer."""
+    ks, scores = result.ks, np.where(np.isfinite(result.scores), result.curve, np.nan)
     ax.plot(ks, scores, "o-", color=BLUE, markersize=4, zorder=3)
-    if result.fold_scores is not None and (errors := result._std_errors) is not None:
+    if (errors := result.std_errors) is not None:
         band = (scores - errors, scores + errors)
         ax.fill_between(ks, *band, color=BLUE, alpha=0.2, linewidth=0, label="± 1 standard error")
+    if result.fold_scores is not None and len(result.fold_scores) > 1:
         folds = ax.plot(ks, result.fold_scores[:_MOST_FOLD_LINES].T, color=GREY, alpha=0.3, linewidth=0.6, zorder=1)
         folds[0].set_label("single folds")
     ax.axvline(result.k, color=VERMILION, linestyle="--", linewidth=1, label=f"chosen: k = {result.k}")

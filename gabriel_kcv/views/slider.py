@@ -18,12 +18,12 @@ from .report import columns_html, map_html, tree_html
 from .text import count
 from .verdict import Medium
 
-# %% ../../nbs/library/views/16_slider.ipynb #56eec360
+# %% ../../nbs/library/views/16_slider.ipynb #ec6a1994
 def standing(result: Selection, shown: Selection) -> str:
     """How the clusters on show stand beside the answer."""
     if shown.k == result.k:
         return "the answer"
-    if (result._favoured or result.k) == 1:
+    if result.favoured == 1:
         return "cuts through the one group, not natural groups"
     return f"{'an alternative to' if shown.k in result.alternatives else 'not'} the answer, {result.k}"
 

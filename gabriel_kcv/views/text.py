@@ -47,7 +47,7 @@ def shortened(text: str, length: int = 60) -> str:
     """A name, or its beginning if it is long."""
     return text if len(text) <= length else f"{text[: length - 3]}..."
 
-# %% ../../nbs/library/views/03_text.ipynb #2681fa1e
+# %% ../../nbs/library/views/03_text.ipynb #ce1cc0fc
 def repeated(result: Selection) -> bool:
     """Whether `result.support` rests on more than one repeat."""
     return result.support is not None and result.n_repeats > 1
@@ -55,9 +55,9 @@ def repeated(result: Selection) -> bool:
 
 def tries(result: Selection) -> str:
     """What `result.support` counts."""
-    return "resamples" if result._resampled else "repeats"
+    return "resamples" if result.finding.resampled else "repeats"
 
-# %% ../../nbs/library/views/03_text.ipynb #2b2823ba
+# %% ../../nbs/library/views/03_text.ipynb #8e062d2f
 def basis(result: Selection) -> str:
     """The method and the columns behind the table of scores."""
     return f"The method is {result.method}, on {count(len(result.columns), 'column')}: {listed(result.columns)}."
@@ -66,12 +66,12 @@ def basis(result: Selection) -> str:
 def evidence(result: Selection) -> dict[str, list[str]]:
     """The table of scores as text: each heading, with one cell for each k."""
     support = np.zeros(len(result.ks)) if result.support is None else result.support
-    k_max = result._origin.request.allowed.k_max if result._origin else result.ks[-1]
-    usual = ~np.isin(result.ks, result._unscored) & ((result.ks <= k_max) | (np.abs(result.ks - result.k) <= 2))
+    k_max = result.finding.k_max or result.ks[-1]
+    usual = ~np.isin(result.ks, result.finding.unscored) & ((result.ks <= k_max) | (np.abs(result.ks - result.k) <= 2))
     shown = usual | np.isin(result.ks, [result.k, *result.alternatives]) | (support > 0)
-    table = {"k": [str(k) for k in result.ks[shown]], result.criterion: numbers(result._shown_scores[shown])}
-    if result._std_errors is not None:
-        table["std. error"] = numbers(result._std_errors[shown], digits=2)
+    table = {"k": [str(k) for k in result.ks[shown]], result.criterion: numbers(result.curve[shown])}
+    if result.std_errors is not None:
+        table["std. error"] = numbers(result.std_errors[shown], digits=2)
     if repeated(result):
         table["support"] = [percent(share) for share in support[shown]]
     return table

@@ -85,12 +85,12 @@ def portraits(result: Selection, found: Profile) -> list[Portrait]:
         for label, size in enumerate(sizes.tolist())
     ]
 
-# %% ../../nbs/library/views/13_traits.ipynb #8b440f50
+# %% ../../nbs/library/views/13_traits.ipynb #67cb8e59
 def heading(result: Selection, shown: Selection) -> str:
     """What stands above the clusters of `shown`, in a view of `result`."""
     if shown.k != result.k:
         return f"The most useful cut: {shown.k} segments"
-    return "The one group" if shown.k == 1 else f"The {shown.k} {'segments' if shown._favoured == 1 else 'clusters'}"
+    return "The one group" if shown.k == 1 else f"The {shown.k} {'segments' if shown.favoured == 1 else 'clusters'}"
 
 
 def legend(shown: Selection, rows: int | None = None) -> str:
@@ -98,7 +98,7 @@ def legend(shown: Selection, rows: int | None = None) -> str:
     sentences = ["Each cluster's mean, median or share stands against that of all the rows."] * (shown.k > 1)
     if rows is not None and rows < shown.sizes.sum():
         sentences.append(f"The figures come from a sample of {rows:,} rows.")
-    if shown.k in shown._unscored and shown.k not in (1, shown._favoured):
+    if shown.k in shown.finding.unscored and shown.k not in (1, shown.favoured):
         sentences.append(f"The method proposed no partition into {shown.k}, so this one comes from k-means.")
     return " ".join(sentences)
 

@@ -5,38 +5,39 @@
 # %% auto #0
 __all__ = ['headline', 'certainty', 'Medium', 'in_python', 'next_step', 'split_notes']
 
-# %% ../../nbs/library/views/12_verdict.ipynb #5e1d7a08
+# %% ../../nbs/library/views/12_verdict.ipynb #78546c69
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..notes import Note, Setting, as_note
 from ..results import Selection
 from ..tables.wording import listing
 from .text import count, repeated
 
-# %% ../../nbs/library/views/12_verdict.ipynb #0a60481b
+# %% ../../nbs/library/views/12_verdict.ipynb #4d55d076
 def _finding(result: Selection, k: int) -> str:
     rows = f"the {count(int(result.sizes.sum()), 'row')}"
-    if result._faint is None:
+    if result.finding.faint is None:
         return f"{result.method} finds {'one group' if k == 1 else f'{k} clusters'} in {rows}"
     if k == 1:
         return f"{rows} form one group, with no clear gap in it"
-    return f"{rows} fall into {k} {'faint or overlapping' if result._faint else 'clear'} groups"
+    return f"{rows} fall into {k} {'faint or overlapping' if result.finding.faint else 'clear'} groups"
 
 
 def headline(result: Selection) -> str:
     """The answer. If the user fixed or limited k, also how that stands beside the method's own."""
-    k, favoured = result.k, result._favoured or result.k
+    k, favoured = result.k, result.favoured
     finding = _finding(result, favoured)
     if k == favoured:
-        return f"k = {k}, as asked, is also the answer: {finding}." if result._asked else f"k = {k}: {finding}."
-    start = f"k = {k}, as asked" if result._asked else f"k = {k} is the best in the range given"
+        return f"k = {k}, as asked, is also the answer: {finding}." if result.finding.asked else f"k = {k}: {finding}."
+    start = f"k = {k}, as asked" if result.finding.asked else f"k = {k} is the best in the range given"
     cuts = " These clusters are cuts through it, not natural groups." if favoured == 1 else ""
     return f"{start}, but {finding}.{cuts}"
 
-# %% ../../nbs/library/views/12_verdict.ipynb #047a50d6
-_ENOUGH_RESAMPLES = 20
+# %% ../../nbs/library/views/12_verdict.ipynb #d63f479b
+_MIN_RESAMPLES = 20  # for a word such as "firm"
 
 
 def _votes(result: Selection) -> dict[int, int]:
@@ -48,51 +49,51 @@ def certainty(result: Selection) -> str:
     """How sure the answer is, in a sentence."""
     if result.support is None:
         return "This method has nothing random to repeat, so judge the answer by its curve."
-    if len(result.ks) == 1 and not result._resampled:
+    if len(result.ks) == 1 and not result.finding.resampled:
         return "There was no other k to choose."
     if not repeated(result):
-        return "This is a single run; n_repeats=10 shows how often other random draws agree."
-    votes, favoured = _votes(result), result._favoured or result.k
+        return Note("This is a single run; ", Setting("n_repeats", 10), " shows how often other random draws agree.")
+    votes, favoured = _votes(result), result.favoured
     first = favoured if favoured in votes else result.k
     notable = [k for k in votes if votes[k] >= result.n_repeats / 20 and k not in (first, result.k)]
     rivals = sorted(notable, key=lambda k: -votes[k])[:2]
     others = [f"{votes[k] or 'none'} gave k = {k}" for k in [result.k] * (result.k != first) + rivals]
-    tries = "resamples of the rows" if result._resampled else "repeats"
+    tries = "resamples of the rows" if result.finding.resampled else "repeats"
     tally = listing([f"{votes[first] or 'None'} of {result.n_repeats} {tries} gave k = {first}", *others])
-    if result.k != favoured or not result._resampled or result.n_repeats < _ENOUGH_RESAMPLES:
+    if result.k != favoured or not result.finding.resampled or result.n_repeats < _MIN_RESAMPLES:
         return f"{tally}."
     share = votes[first] / result.n_repeats
     return f"This number is {'firm' if share >= 0.9 else 'not certain' if share >= 0.5 else 'doubtful'}: {tally}."
 
-# %% ../../nbs/library/views/12_verdict.ipynb #162af9c4
+# %% ../../nbs/library/views/12_verdict.ipynb #6a4c54de
 @dataclass(frozen=True)
 class Medium:
     """Where a result is read."""
 
-    reword: Callable[[str], str]  # puts a message's advice in this medium's terms
+    reword: Callable[[str], str]  # spells a note's settings as they are known here
     call: Callable[[int], str]  # what to type for another k; empty if there is a control for it
 
 
 def in_python(result: Selection) -> Medium:
     """Python, with the arguments that gave `result`."""
-    arguments = result._origin.arguments if result._origin else {}
+    arguments = result.origin.written if result.origin else {}
     rest = "".join(f", {name}={text}" for name, text in arguments.items())
     return Medium(str, lambda k: f"select_k(table, k={k}{rest})")
 
-# %% ../../nbs/library/views/12_verdict.ipynb #9a69a775
+# %% ../../nbs/library/views/12_verdict.ipynb #c8bcd00c
 def next_step(result: Selection, medium: Medium) -> tuple[str, str]:
     """A sentence on the other values of k, and what to type to get the first of them."""
     if not result.alternatives:
         return "", ""
     call, values = medium.call(result.alternatives[0]), listing([str(k) for k in result.alternatives])
-    if result.k == (result._favoured or result.k) == 1:
+    if result.k == result.favoured == 1:
         sentence = f"If you need segments, try k = {values}. They are cuts through the group, not natural groups."
     else:
         sentence = f"Also worth a look: k = {values}."
     return (f"{sentence} For k = {result.alternatives[0]}:" if call else sentence), call
 
-# %% ../../nbs/library/views/12_verdict.ipynb #0addb8a3
+# %% ../../nbs/library/views/12_verdict.ipynb #dcff6b71
 def split_notes(result: Selection, medium: Medium) -> tuple[list[str], list[str]]:
     """The warnings, and the notes that only say what was done."""
-    notes = [medium.reword(note) for note in result.notes]
-    return notes[: result._n_warnings], notes[result._n_warnings :]
+    warnings = [medium.reword(note) for note in result.notes if as_note(note).warning]
+    return warnings, [medium.reword(note) for note in result.notes if not as_note(note).warning]
