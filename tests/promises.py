@@ -28,4 +28,4 @@ def assert_coherent(result, X):
     assert result.labels.shape == (len(X),) and set(result.labels) - {-1} == set(range(result.k))
     assert (np.diff(result.sizes) <= 0).all()
     assert np.allclose(result.centers, [X[result.labels == g].mean(axis=0) for g in range(result.k)])
-    assert all(type(note) is str and note.endswith(".") for note in result.notes)
+    assert all(isinstance(note, str) and note.endswith(".") for note in result.notes)

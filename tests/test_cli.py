@@ -250,11 +250,18 @@ def test_a_pipe_an_ascii_terminal_and_no_slow_imports(tmp_path):
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 @pytest.mark.parametrize(
     ("stuck", "name"),
-    [("searching.search", "SIGINT"), *(("tables.write._write", name) for name in ("SIGINT", "SIGTERM", "SIGHUP"))],
+    [
+        ("selection.searching.search", "SIGINT"),
+        *(("tables.write._write", name) for name in ("SIGINT", "SIGTERM", "SIGHUP")),
+    ],
 )
 def test_a_signal_stops_the_program_and_leaves_no_file(stuck, name, tmp_path):
     # The stand-in for a fit is one call that never returns to Python, as a kernel would be for a long while.
-    wait = "hashlib.pbkdf2_hmac('sha1', b'', b'', 2**31 - 1)" if stuck == "searching.search" else "time.sleep(999)"
+    wait = (
+        "hashlib.pbkdf2_hmac('sha1', b'', b'', 2**31 - 1)"
+        if stuck == "selection.searching.search"
+        else "time.sleep(999)"
+    )
     program = f"""
 import hashlib, signal, time, gabriel_kcv.selection.searching, gabriel_kcv.tables.write
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a test run in the background inherits SIG_IGN

@@ -16,10 +16,10 @@ NAMED = [name for name, traits in METHODS.items() if traits.needs_k_max]
 def tried(monkeypatch):
     """Stands in for the named methods, and raises the largest k that it is asked about."""
 
-    def run(method, X, ks, *rest):
-        raise LookupError(int(ks[-1]))
+    def solve(method, problem, options):
+        raise LookupError(int(problem.ks[-1]))
 
-    monkeypatch.setattr(searching, "repeat", run)
+    monkeypatch.setattr(searching, "solve", solve)
 
 
 @pytest.mark.parametrize("method", NAMED)

@@ -197,9 +197,9 @@ def test_one_group_offers_segments_with_the_call_that_gives_them(arguments, repo
 def test_advice_in_python_names_keywords():
     table = pd.DataFrame(X, columns=["a", "b", "c", "class"]).assign(id=np.arange(60))
     first, *others = select_k(table, "gabriel").notes
-    assert first == "Used 'class' as a measurement; use drop=[...] if it holds known groups."
-    assert "list it in columns=[...]" in " ".join(others)
-    with pytest.raises(ValueError, match=r"leave at least one out of drop=\[\.\.\.\]"):
+    assert first == "Used 'class' as a measurement; use drop if it holds known groups."
+    assert "list it in columns." in " ".join(others)
+    with pytest.raises(ValueError, match="leave at least one out of drop"):
         select_k(table, drop="1-5")
 
 

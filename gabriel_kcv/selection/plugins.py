@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['cluster_with', 'classify_with']
 
-# %% ../../nbs/library/selection/08_plugins.ipynb #c7a73954
+# %% ../../nbs/library/selection/08_plugins.ipynb #6d74a9b2
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from ..arrays import Floats, Labels
 from ..engine.means import stacked_means, stacked_nearest
+from ..notes import InputError, Setting
 
 # %% ../../nbs/library/selection/08_plugins.ipynb #58b0dfbd
 def _parameters(estimator: Any, name: str) -> list[str]:
@@ -29,15 +30,16 @@ def _seeded_copy(estimator: Any, seed: int) -> Any:
 def _is_estimator(candidate: Any, method: str) -> bool:
     return not isinstance(candidate, type) and hasattr(candidate, "get_params") and hasattr(candidate, method)
 
-# %% ../../nbs/library/selection/08_plugins.ipynb #fc575939
+# %% ../../nbs/library/selection/08_plugins.ipynb #bccbb69d
 def cluster_with(clusterer: Any, Y: Floats, k_max: int, seed: int) -> Labels:
     """Labels at each k from a clusterer that has `n_clusters` or, like a mixture, `n_components`."""
     counts = _is_estimator(clusterer, "fit_predict") and (
         _parameters(clusterer, "n_clusters") or _parameters(clusterer, "n_components")
     )
     if not counts:
-        raise ValueError(
-            f"clusterer is {clusterer!r}; give an estimator with n_clusters or n_components, such as KMeans()."
+        raise InputError(
+            Setting("clusterer"),
+            f" is {clusterer!r}; give an estimator with n_clusters or n_components, such as KMeans().",
         )
     labels = np.zeros((k_max, len(Y)), np.int32)
     for k in range(2, min(k_max, len(np.unique(Y, axis=0))) + 1):
@@ -45,12 +47,12 @@ def cluster_with(clusterer: Any, Y: Floats, k_max: int, seed: int) -> Labels:
         labels[k - 1 :] = np.unique(found, return_inverse=True)[1]
     return labels
 
-# %% ../../nbs/library/selection/08_plugins.ipynb #88f11cff
+# %% ../../nbs/library/selection/08_plugins.ipynb #27d66c52
 def classify_with(classifier: Any, X_train: Floats, labels: Labels, seed: int, X_test: Floats) -> Labels:
     """The test rows' classes at each k, from a classifier or from "lda"."""
     lda = isinstance(classifier, str) and classifier == "lda"
     if not lda and not _is_estimator(classifier, "predict"):
-        raise ValueError(f"classifier is {classifier!r}; give 'lda' or a scikit-learn classifier.")
+        raise InputError(Setting("classifier"), f" is {classifier!r}; give 'lda' or a scikit-learn classifier.")
     means = stacked_means(X_train, labels, len(labels))
     predicted = stacked_nearest(X_test, means, seed)
     for level, classes in enumerate(labels):
