@@ -1,6 +1,8 @@
-"""No modules import each other in a circle, except that a result may import its view when it is shown."""
+"""Which modules may import which."""
 
 import ast
+import subprocess
+import sys
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -48,8 +50,53 @@ def circle(graph):
     return []
 
 
-def test_the_package_has_no_circle():
-    graph = import_graph(Path(gabriel_kcv.__file__).parent)
+@pytest.fixture(scope="module")
+def graph():
+    return import_graph(Path(gabriel_kcv.__file__).parent)
+
+
+def part_of(module):
+    """The module or folder at the package's root that holds this one."""
+    return module.removeprefix("gabriel_kcv").lstrip(".").partition(".")[0]
+
+
+def parts_imported_by(part, graph):
+    modules = [module for module in graph if part_of(module) == part]
+    assert modules
+    return {part_of(target) for module in modules for target in graph[module]} - {part}
+
+
+@pytest.mark.parametrize(
+    ("part", "allowed"),
+    [("arrays", set()), ("notes", set()), ("engine", {"arrays"}), ("results", {"arrays", "notes", "compatibility"})],
+)
+def test_the_lowest_parts_import_little_of_ours(graph, part, allowed):
+    assert parts_imported_by(part, graph) <= allowed
+
+
+def test_computing_never_imports_drawing(graph):
+    parts = {part_of(module) for module in graph} - {""}
+    assert {part for part in parts if "views" in parts_imported_by(part, graph)} == {"cli", "studies"}
+
+
+def test_no_view_imports_a_method(graph):
+    assert not parts_imported_by("views", graph) & {"auto", "criteria", "core", "correction", "wold"}
+
+
+def test_at_most_nine_modules_lie_at_the_root():
+    assert len(list(Path(gabriel_kcv.__file__).parent.glob("*.py"))) <= 9
+
+
+def test_a_search_loads_no_drawing_library_and_no_migration():
+    program = """
+import sys, numpy, gabriel_kcv
+gabriel_kcv.select_k(numpy.random.default_rng(0).normal(size=(40, 3)), "gabriel")
+assert not {"matplotlib", "ipywidgets", "gabriel_kcv.compatibility.migrations"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_the_package_has_no_circle(graph):
     assert "gabriel_kcv.core" in graph["gabriel_kcv.correction"]
     assert circle(graph) == []
 

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from gabriel_kcv import compatibility
+from gabriel_kcv import compatibility, select_k
 from gabriel_kcv.describing.description import Description
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -60,6 +60,25 @@ def test_a_result_of_f2291a0_still_describes_its_table(old):
     if len(fitted):  # the long table is not stored
         assert result.profile(fitted)["rows", "count"].tolist() == result.sizes.tolist()
         assert result.method == "auto" or np.array_equal(Description(result, fitted).at(2).labels, old["labels at 2"])
+
+
+def test_an_old_result_gives_the_standard_error_of_one_round():
+    result = pickle.loads(RELEASED["models"]["gabriel"]["pickle"]).selection_  # four rounds of 3 × 2 folds
+    assert np.allclose(result.std_errors, result.fold_scores.std(axis=0, ddof=1) / np.sqrt(6))
+
+
+@pytest.mark.parametrize("method", ["auto", "gabriel", "bic"])
+def test_a_new_result_names_only_two_of_our_modules(method):
+    named = set()
+
+    class Watcher(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module)
+            return super().find_class(module, name)
+
+    result = select_k(RELEASED["models"]["array"]["table"], method, k_max=2)  # so that a note names a setting
+    Watcher(io.BytesIO(pickle.dumps(result))).load()
+    assert {module for module in named if "gabriel_kcv" in module} == {"gabriel_kcv.results", "gabriel_kcv.notes"}
 
 
 def test_a_comparison_of_f2291a0_still_prints():

@@ -39,7 +39,7 @@ def run(arguments: Sequence[str]) -> int:
         return _refuse("There is not enough memory for this; use fewer rows, fewer columns or a smaller --k-max.")
     return 0
 
-# %% ../../nbs/library/cli/03_program.ipynb #a8b8969e
+# %% ../../nbs/library/cli/03_program.ipynb #2a0804e4
 class _Terminated(KeyboardInterrupt):
     """A request to stop from `kill`, a job scheduler or a closed terminal."""
 
@@ -47,7 +47,7 @@ class _Terminated(KeyboardInterrupt):
 def _terminate(number: int, frame: Any) -> None:
     raise _Terminated(number)
 
-
+# %% ../../nbs/library/cli/03_program.ipynb #3797e7a8
 def main() -> int:
     """The `gabriel-kcv` program."""
     gc.set_threshold(50_000)  # imports and compiling make millions of objects, and few of them are garbage

@@ -174,19 +174,19 @@ def best_mixture(labels: Ints, data: Sample, models: Sequence[str], best: Mixtur
             best = Mixture(2 * lead, model, end[0].argmax(axis=0), end[2])
     return best
 
-# %% ../../nbs/library/criteria/02_bic.ipynb #87ca2edd
+# %% ../../nbs/library/criteria/02_bic.ipynb #6f126e6c
 def _best_of_starts(starts: list[Ints], data: Sample, models: Sequence[str]) -> Mixture | None:
     best = None
     for labels in starts:
         best = best_mixture(labels, data, models, best)
     return best
 
-
+# %% ../../nbs/library/criteria/02_bic.ipynb #8271d924
 def _most_probable(X: Floats, origin: Floats, fit: Gaussians) -> Ints:
     """Each row's Gaussian. A missing cell is taken to lie at its column's mean."""
     return np.asarray(e_step(Sample(np.where(np.isnan(X), origin, X), origin), fit)[0].argmax(axis=0))
 
-
+# %% ../../nbs/library/criteria/02_bic.ipynb #21b01b00
 def bic(X: Floats, ks: Ints, rng: np.random.Generator, *, models: str | Sequence[str] = tuple(MODELS)) -> Verdict:
     """The k of the Gaussian mixture with the largest BIC, among the covariance `models`."""
     given = models if isinstance(models, list | tuple) and models else [models]

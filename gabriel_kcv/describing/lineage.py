@@ -29,7 +29,7 @@ def inherit(labels: Ints, *references: Ints) -> Ints:
     return colors
 
 # %% ../../nbs/library/describing/04_lineage.ipynb #25f51f19
-_LONGEST_CHAIN = 25  # each step may cost a fit
+_MAX_CHAIN_LENGTH = 25  # each step may cost a fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Lineage:
         if k not in self._known:
             labels = by_size(self.labels_at(k))
             if k != self.answer:
-                inner = k + (1 if k < self.answer else -1) if abs(k - self.answer) <= _LONGEST_CHAIN else self.answer
+                inner = k + (1 if k < self.answer else -1) if abs(k - self.answer) <= _MAX_CHAIN_LENGTH else self.answer
                 labels = inherit(labels, self.colors(inner), self.colors(inner), self.colors(self.answer))[labels]
             self._known[k] = labels
         return self._known[k]

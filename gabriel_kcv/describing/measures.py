@@ -77,7 +77,7 @@ def _measures_of(column: contents.Column, used: bool) -> Iterator[tuple[Measure,
     elif used:
         yield from _shares(column, used)
 
-# %% ../../nbs/library/describing/01_measures.ipynb #90e9082b
+# %% ../../nbs/library/describing/01_measures.ipynb #97a6d4bd
 @dataclass(frozen=True, eq=False)
 class Measures:
     """Some rows of a table, ready to be summed up by cluster."""
@@ -98,7 +98,7 @@ class Measures:
         values[:, self.medians] = pd.DataFrame(values[:, self.medians]).rank().to_numpy()
         return Space.of(values, scaled=True).place(values)
 
-
+# %% ../../nbs/library/describing/01_measures.ipynb #128d25c2
 def _with_medians(each: list[Measure], values: Floats, texts: dict[str, pd.Series]) -> Measures:
     values = np.where(np.isinf(values), np.nan, values)  # only a column that was left out can hold one
     for place in skewed(values).tolist():
@@ -111,7 +111,7 @@ def measure_array(values: Floats, names: list[str], used: Collection[str]) -> Me
     """The measures of columns that all hold numbers."""
     return _with_medians([Measure(name, "mean", name in used) for name in names], values, {})
 
-
+# %% ../../nbs/library/describing/01_measures.ipynb #1ff0e5bf
 def measure_frame(frame: pd.DataFrame, used: Collection[str]) -> Measures:
     """The measures of every column that has any."""
     found, texts = [], []

@@ -45,35 +45,36 @@ def _discriminants(components: Floats, labels: Ints) -> Floats:
     return points
 
 # %% ../../nbs/library/describing/03_planes.ipynb #1ca21175
-_MOST_EMBEDDED = 2000
+_MAX_EMBEDDED = 2000
 
 
 def _neighbour_plane(components: Floats, labels: Ints) -> Plane:
     from sklearn.manifold import TSNE
 
-    rows = sample_rows(labels, _MOST_EMBEDDED)
+    rows = sample_rows(labels, _MAX_EMBEDDED)
     layout = TSNE(perplexity=min(30, len(rows) / 4), max_iter=500, angle=0.7, random_state=0)
     return Plane(rows, layout.fit_transform(components[rows]).astype(np.float64), ["t-SNE 1", "t-SNE 2"], "neighbours")
 
-# %% ../../nbs/library/describing/03_planes.ipynb #b874d611
-_MOST_COMPONENTS = 50
-_CLEAR, _WORTHWHILE = 0.85, 0.08  # a plane that is good enough, and the gain that justifies the next kind
+# %% ../../nbs/library/describing/03_planes.ipynb #4af02109
+_MAX_COMPONENTS = 50
+_MIN_CLARITY = 0.85  # of a plane that is good enough
+_MIN_CLARITY_GAIN = 0.08  # that justifies the next kind of plane
 
 
 def project(points: Floats, labels: Ints) -> Plane:
     """A plane for centred `points`, which have no missing cells, in which `labels` show."""
-    directions, lengths, _ = randomized_svd(points, min(_MOST_COMPONENTS, *points.shape), random_state=0)
+    directions, lengths, _ = randomized_svd(points, min(_MAX_COMPONENTS, *points.shape), random_state=0)
     components = (directions * lengths)[:, : max(2, np.count_nonzero(lengths > 1e-6 * lengths[0]))]
     shares = lengths[:2] ** 2 / (np.sum(points**2) or 1)
     axes = [f"component {number} ({share:.0%} of the variance)" for number, share in enumerate(shares, 1)]
     best = Plane(np.arange(len(points)), components[:, :2], axes, "components")
-    if components.shape[1] <= 2 or (reached := clarity(best.points, labels)) >= _CLEAR:
+    if components.shape[1] <= 2 or (reached := clarity(best.points, labels)) >= _MIN_CLARITY:
         return best
     flat = _discriminants(components, labels)
-    if (clearer := clarity(flat, labels)) > reached + _WORTHWHILE:
+    if (clearer := clarity(flat, labels)) > reached + _MIN_CLARITY_GAIN:
         best, reached = Plane(best.rows, flat, ["discriminant 1", "discriminant 2"], "discriminants"), clearer
-    if reached < _CLEAR:
+    if reached < _MIN_CLARITY:
         plane = _neighbour_plane(components, labels)
-        if clarity(plane.points, labels[plane.rows]) > reached + _WORTHWHILE:
+        if clarity(plane.points, labels[plane.rows]) > reached + _MIN_CLARITY_GAIN:
             return plane
     return best

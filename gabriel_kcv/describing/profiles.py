@@ -16,10 +16,10 @@ from .clusters import column_means
 from .measures import Measure, Measures
 from ..results import Selection
 
-# %% ../../nbs/library/describing/02_profiles.ipynb #a671c3ee
-_MOST_USED, _MOST_UNUSED = 3, 2
-_LEAST_GAP, _LEAST_UNUSED_GAP = 0.5, 0.3  # standard deviations from the other rows
-_BEYOND_CHANCE = 3.5  # standard errors
+# %% ../../nbs/library/describing/02_profiles.ipynb #c0cb2d65
+_MAX_USED, _MAX_UNUSED = 3, 2
+_MIN_GAP, _MIN_UNUSED_GAP = 0.5, 0.3  # standard deviations from the other rows
+_MIN_STANDARD_ERRORS = 3.5  # for a gap in an unused column to be beyond chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +47,9 @@ class Profile:
         sizes = np.abs(gaps) * (np.sign(self.values[label] - self.overall) == np.sign(gaps))
         weights = sizes * np.where(is_share & (gaps < 0), 0.5, 1)  # what a cluster is says more than what it is not
         # Beside a clear difference, a faint one only distracts.
-        clear = (sizes > _LEAST_GAP * others) & (weights >= weights[used].max(initial=0) / 3)
-        real = (sizes > _LEAST_UNUSED_GAP * others) & (sizes * np.sqrt(own) > _BEYOND_CHANCE * np.sqrt(others))
-        return self._best(weights, used & clear, _MOST_USED) + self._best(weights, ~used & real, _MOST_UNUSED)
+        clear = (sizes > _MIN_GAP * others) & (weights >= weights[used].max(initial=0) / 3)
+        real = (sizes > _MIN_UNUSED_GAP * others) & (sizes * np.sqrt(own) > _MIN_STANDARD_ERRORS * np.sqrt(others))
+        return self._best(weights, used & clear, _MAX_USED) + self._best(weights, ~used & real, _MAX_UNUSED)
 
     def _best(self, weights: Floats, allowed: np.ndarray, most: int) -> list[int]:
         places = np.flatnonzero(allowed)

@@ -103,7 +103,7 @@ def _usable_columns(
     return used, notes
 
 # %% ../../nbs/library/selection/04_intake.ipynb #bc095f5d
-_SAFE_MAGNITUDE = 1e60  # the spread of the errors over folds takes fourth powers
+_MAX_SAFE_MAGNITUDE = 1e60  # the spread of the errors over folds takes fourth powers
 
 
 def _prepared(X: Floats, used: Flags, origin: Floats | float, unit: Floats | float | None) -> Floats:
@@ -117,7 +117,7 @@ def _preparation(
     if scale:
         prepare = partial(_prepared, used=used, origin=means[used], unit=np.where(spreads > 0, spreads, 1)[used])
         return prepare, ["Each column was scaled to a standard deviation of 1."]
-    if spreads.any() and not 1 / _SAFE_MAGNITUDE < spreads.max() < _SAFE_MAGNITUDE:
+    if spreads.any() and not 1 / _MAX_SAFE_MAGNITUDE < spreads.max() < _MAX_SAFE_MAGNITUDE:
         unit = 10.0 ** np.round(np.log10(spreads.max()))
         note = f"The scores are those of the data divided by {unit:.0e}, whose squares fit in a float."
         return partial(_prepared, used=used, origin=0.0, unit=unit), [note]

@@ -26,7 +26,7 @@ from .registry import Findings
 from .trials import Experiment, plan, release_notes, run_trials, seeded, stored_answers, tally
 from ..views.style import INK, figure
 
-# %% ../../nbs/library/studies/13_accuracy.ipynb #29513524
+# %% ../../nbs/library/studies/13_accuracy.ipynb #1d66a2ce
 ACCURACY = Experiment("accuracy", {name: case.draw for name, case in CASES.items()}, k_max=20, as_the_paper=False)
 CONTENDERS = ("auto", "gabriel", "gabriel_corrected", "silhouette", "gap", "calinski_harabasz", "bic")
 
@@ -39,14 +39,14 @@ def score(answers: pd.DataFrame) -> pd.DataFrame:
     ]
     return pd.DataFrame(rows, columns=["method", "family", "case", "replicates", "right", "answers"])
 
-
+# %% ../../nbs/library/studies/13_accuracy.ipynb #510c16e8
 def overview(scores: pd.DataFrame) -> pd.DataFrame:
     """The percent of right answers, with a column for each family."""
     percent = 100 * scores["right"] / scores["replicates"]
     table = scores.assign(percent=percent).pivot_table("percent", "method", "family", sort=False)
     return table.assign(mean=table.mean(axis=1)).rename_axis(columns=None).round(1)
 
-
+# %% ../../nbs/library/studies/13_accuracy.ipynb #2bdb93b5
 def plot_overview(table: pd.DataFrame) -> Figure:
     """The overview as a shaded table."""
     fig, ax = figure(size=(7.2, 0.8 + 0.34 * len(table)))

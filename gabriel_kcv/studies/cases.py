@@ -19,7 +19,7 @@ from sklearn.preprocessing import scale
 from ..arrays import Floats, Ints
 from .settings import CELLS, Cell
 
-# %% ../../nbs/library/studies/12_cases.ipynb #7d2d314b
+# %% ../../nbs/library/studies/12_cases.ipynb #482e80d3
 Draw = Callable[[Generator], Floats]
 
 
@@ -30,7 +30,7 @@ class Case(NamedTuple):
     right: tuple[int, ...]
     draw: Draw
 
-
+# %% ../../nbs/library/studies/12_cases.ipynb #68628b8b
 def around(centers: Floats, sizes: int | Sequence[int], rng: Generator) -> tuple[Floats, Ints]:
     """Standard normal clusters at these centres, in random order, and the cluster of each row."""
     groups = rng.permutation(np.arange(len(centers)).repeat(sizes))
@@ -45,7 +45,7 @@ def apart(sizes: Sequence[int], columns: int, gap: float, rng: Generator) -> tup
         centers = np.vstack([centers, tries[np.square(tries[:, None] - centers).sum(axis=2).min(axis=1).argmax()]])
     return around(centers * gap / pdist(centers).min(), sizes, rng)
 
-
+# %% ../../nbs/library/studies/12_cases.ipynb #c855d307
 def _plain(sizes: Sequence[int], columns: int, gap: float) -> Draw:
     return lambda rng: apart(sizes, columns, gap, rng)[0]
 
@@ -75,7 +75,7 @@ _NULL = {
     for rows, columns in [(60, 4), (300, 2), (300, 40), (3000, 8)]
 }
 
-# %% ../../nbs/library/studies/12_cases.ipynb #6de70a44
+# %% ../../nbs/library/studies/12_cases.ipynb #0b3880f8
 _FEW = {
     f"{k} groups in {columns}-D": Case("few columns", (k,), _plain([70] * k, columns, 6))
     for columns in (1, 2, 3, 5)
@@ -89,7 +89,7 @@ def _mistyped(rng: Generator) -> Floats:
     X[np.arange(12), rng.integers(7, size=12)] *= 10.0 ** rng.integers(1, 7, 12)  # a misplaced decimal point
     return X
 
-
+# %% ../../nbs/library/studies/12_cases.ipynb #ad751c76
 def _yes_no_groups(rng: Generator) -> Floats:
     chances = rng.choice([0.15, 0.85], (3, 30)).repeat(120, axis=0)
     return np.asarray(rng.random(chances.shape) < chances, dtype=float)
@@ -110,7 +110,7 @@ _AWKWARD = {
     "yes/no groups": Case("awkward", (3,), _yes_no_groups),
 }
 
-# %% ../../nbs/library/studies/12_cases.ipynb #58d23cba
+# %% ../../nbs/library/studies/12_cases.ipynb #d2cb1f1f
 def _lattice(across: int, down: int, gap: float, sizes: int | Sequence[int], rng: Generator) -> Floats:
     return around(np.indices((across, down), float).reshape(2, -1).T * gap, sizes, rng)[0]
 
@@ -120,7 +120,7 @@ def _ring_of_rings(rng: Generator) -> Floats:
     centers = np.r_[0, 6 * ring, 22 * ring]
     return around(np.c_[centers.real, centers.imag], 50, rng)[0]
 
-
+# %% ../../nbs/library/studies/12_cases.ipynb #bf250589
 def _wide_and_tight(rng: Generator) -> Floats:
     return np.vstack([rng.normal(0, 3, (600, 2)), rng.normal([10, 0], 0.5, (80, 2)), rng.normal([10, 5], 0.5, (80, 2))])
 

@@ -17,7 +17,7 @@ from sklearn.metrics import adjusted_rand_score
 from ..arrays import Ints
 from ..tables.read import read_table
 
-# %% ../../nbs/library/studies/14_labelled.ipynb #2a38e0b4
+# %% ../../nbs/library/studies/14_labelled.ipynb #4f5abfaf
 _LABEL = re.compile(r"label\d*")
 _ENDINGS = (".parquet", ".csv", ".tsv", ".xlsx", ".arff", ".dta")
 _INDEX = "index.csv"
@@ -37,7 +37,7 @@ class Labelled:
         codes = (pd.factorize(known)[0] for _, known in self.partitions.items())
         return float(max(adjusted_rand_score(known[known >= 0], labels[known >= 0]) for known in codes))
 
-
+# %% ../../nbs/library/studies/14_labelled.ipynb #2bac8c49
 def _domains(folder: Path) -> dict[str, str]:
     if not (folder / _INDEX).exists():
         return {}
@@ -54,7 +54,7 @@ def _labelled(path: Path, domain: str) -> Labelled:
         raise ValueError(f"{path} has no column named label; give that name to its known groups, or move the file.")
     return Labelled(path.stem, domain, frame.drop(columns=names), frame[names])
 
-
+# %% ../../nbs/library/studies/14_labelled.ipynb #dc2ba5be
 def labelled_tables(folder: str | os.PathLike[str]) -> list[Labelled]:
     """The tables in `folder`, in the order of their names."""
     folder = Path(folder).expanduser()

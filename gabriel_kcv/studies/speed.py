@@ -6,7 +6,7 @@
 __all__ = ['PARTS', 'seconds', 'beside_peers', 'beside_silhouette', 'kernel_rates', 'allocated', 'large_tables', 'growth',
            'many_embeddings', 'start_up', 'labelled_file', 'machine', 'study']
 
-# %% ../../nbs/library/studies/21_speed.ipynb #6d12a3ae
+# %% ../../nbs/library/studies/21_speed.ipynb #39fa7fcf
 import os
 import platform
 import re
@@ -34,6 +34,7 @@ from ..arrays import Floats
 from ..engine.lanes import WIDTH
 from ..engine.parallel import single_threaded_blas
 from ..engine.tiles import all_distances, pack
+from ..notes import InputError, Setting
 from ..selection.select import select_k
 from .labelled import labelled_tables
 from .registry import Findings
@@ -236,7 +237,7 @@ def labelled_file(rows: int = 500_000) -> pd.DataFrame:
         }
     return _over_last(times, "times pandas")
 
-# %% ../../nbs/library/studies/21_speed.ipynb #48a9333b
+# %% ../../nbs/library/studies/21_speed.ipynb #a50ebde1
 def machine() -> pd.DataFrame:
     """What the figures were measured on."""
     info = Path("/proc/cpuinfo")
@@ -287,9 +288,7 @@ def study(
     arguments = {}
     if "field" in parts:  # read first, so that a wrong folder costs no wait
         if data is None:
-            raise ValueError(
-                "The part field needs a folder of labelled tables; give it with --data, or data= in Python."
-            )
+            raise InputError("The part field needs a folder of labelled tables; give it with ", Setting("data"), ".")
         arguments["field"] = [{each.name: each.table for each in labelled_tables(data)}]
     if "peers" in parts and not find_spec("faiss"):
         notes.append("faiss was left out; to include it: pip install faiss-cpu")

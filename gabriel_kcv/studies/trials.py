@@ -85,14 +85,14 @@ def _open(experiment: Experiment, out: Path, method: str) -> AnswerFile:
     settings = {"study": experiment.name, "revision": experiment.revision, "method": method}
     return AnswerFile(_path(experiment, out, method), settings | {"options": experiment.options(method)})
 
-# %% ../../nbs/library/studies/05_trials.ipynb #61d1cb08
+# %% ../../nbs/library/studies/05_trials.ipynb #e903f736
 class Plan(NamedTuple):
     """How many replicates each method is to have, and which methods start afresh."""
 
     replicates: Mapping[str, int]
     redo: Sequence[str] = ()
 
-
+# %% ../../nbs/library/studies/05_trials.ipynb #28967a1e
 def _method_names(option: str, names: str | Iterable[str]) -> list[str]:
     listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     for name in listed:

@@ -44,7 +44,7 @@ def tally(comparison: "Comparison") -> str:
         parts.append(f"{len(comparison.failures)} could not run")
     return "; ".join(parts)
 
-# %% ../../nbs/library/views/09_answers.ipynb #0dd027d1
+# %% ../../nbs/library/views/09_answers.ipynb #d4fe5595
 def _shared_failures(comparison: "Comparison") -> dict[str, list[str]]:
     failing = defaultdict(list)
     for name, why in comparison.failures.items():
@@ -58,7 +58,7 @@ def shared_notes(comparison: "Comparison") -> list[str]:
     failures = [f"{listing(names, 13)} could not run. {why}" for why, names in _shared_failures(comparison).items()]
     return failures + comparison.notes
 
-
+# %% ../../nbs/library/views/09_answers.ipynb #7242306c
 def answer_rows(comparison: "Comparison") -> list[tuple[str, str, str, str]]:
     """For each method, as text: its name, its k, the support for it if there were repeats, and its own notes."""
     rows, explained = [], {name for names in _shared_failures(comparison).values() for name in names}

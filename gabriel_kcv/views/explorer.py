@@ -35,7 +35,7 @@ from .text import count
 from .verdict import in_python
 
 # %% ../../nbs/library/views/11_explorer.ipynb #5d005e48
-_LARGEST_DOWNLOAD = 5_000_000  # bytes; a link holds the whole file
+_MAX_DOWNLOAD_BYTES = 5_000_000  # bytes; a link holds the whole file
 _SAVED = """\
 <p class="kcv-saved">Saved {{ what }} as <code>{{ path }}</code>.
 {% if data %}<a download="{{ path.name }}" href="data:application/octet-stream;base64,{{ data }}"
@@ -57,11 +57,13 @@ class Saver:
             raise ValueError(f"{path.name!r} exists already; choose another name.")
         what = write(path)
         self._written[path] = path.stat().st_mtime_ns
-        data = b64encode(path.read_bytes()).decode() if path.stat().st_size <= _LARGEST_DOWNLOAD else ""
+        data = b64encode(path.read_bytes()).decode() if path.stat().st_size <= _MAX_DOWNLOAD_BYTES else ""
         return render(_SAVED, what=what, path=path, data=data)
 
-# %% ../../nbs/library/views/11_explorer.ipynb #85de05e1
-_INSTANT_CELLS = 500_000  # a larger table waits for the button after a change, so five ticks do not start five searches
+# %% ../../nbs/library/views/11_explorer.ipynb #800a0c2d
+_MAX_INSTANT_CELLS = (
+    500_000  # a larger table waits for the button after a change, so five ticks do not start five searches
+)
 _STYLE = """<style>
 .kcv-explorer label code { font: inherit; color: inherit; background: none; padding: 0 }
 .kcv-explorer .widget-html-content { min-width: 0 }
@@ -74,7 +76,7 @@ For a larger file, call <code>explore("path/to/file")</code>.</p>"""
 def _show(widget: widgets.Widget, visible: bool) -> None:
     widget.layout.display = None if visible else "none"
 
-
+# %% ../../nbs/library/views/11_explorer.ipynb #b8e326e4
 @contextmanager
 def _reporting(status: widgets.HTML, activity: str) -> Iterator[None]:
     """Show `activity` while the block runs, and then any error as a sentence."""
@@ -206,7 +208,7 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
                 categories = METHODS[self._settings.keywords()["method"]].takes_categories
                 used = next(matrices(self._data, categories=categories)).coding.used
             self._picker.tick(used)
-        if self._picker and (at_once or self._frame.size <= _INSTANT_CELLS):
+        if self._picker and (at_once or self._frame.size <= _MAX_INSTANT_CELLS):
             self._search()
         elif self._picker:
             _show(self._find, True)

@@ -109,7 +109,7 @@ def in_panel_terms(message: str | Exception) -> str:
     return as_note(message).spelled(as_control)
 
 # %% ../../nbs/library/views/08_panels.ipynb #0b14dc93
-_MOST_BOXES = 60
+_MAX_BOXES = 60
 
 
 class ColumnPicker(widgets.VBox):  # type: ignore[misc]
@@ -118,7 +118,7 @@ class ColumnPicker(widgets.VBox):  # type: ignore[misc]
     def __init__(self, changed: Callable[[], None], names: list[str]) -> None:
         self.names, self._changed, self._ticking = names, changed, False
         self.boxes: dict[str, widgets.Checkbox] = {}
-        if len(names) > _MOST_BOXES:
+        if len(names) > _MAX_BOXES:
             self.list = widgets.SelectMultiple(options=names, rows=8)
             controls = [self.list]
             shown = wrapping(

@@ -24,7 +24,7 @@ from .style import INK, PALETTE, cluster_color, cluster_marker, figure, scatter_
 from .text import count, printable, shortened
 
 # %% ../../nbs/library/views/15_pictures.ipynb #5fc80c71
-_MOST_BADGES = 40
+_MAX_BADGES = 40
 
 
 def _badge(ax: Axes, label: int, points: Floats, color: int) -> None:
@@ -50,7 +50,7 @@ def draw_clusters(ax: Axes, plane: Plane, labels: Ints, colors: Ints) -> None:
         ax.set_ylabel(printable(shortened(plane.axes[1])), parse_math=False)
     if plane.kind != "columns":  # the units mean nothing
         ax.set(xticks=[], yticks=[])
-    for label, group in list(groups.items())[:_MOST_BADGES]:
+    for label, group in list(groups.items())[:_MAX_BADGES]:
         _badge(ax, label, group, colors[label])
 
 # %% ../../nbs/library/views/15_pictures.ipynb #8c8c9a42
@@ -72,15 +72,18 @@ def caption(description: Description) -> str:
         return f"{rows}."
     return f"{rows}, in a view of {len(shown.columns):,} columns that was {choice}. {warning.format(k=shown.k)}"
 
-# %% ../../nbs/library/views/15_pictures.ipynb #263af931
-_BAR = 0.2  # half the height of a bar, where levels are 1 apart
+# %% ../../nbs/library/views/15_pictures.ipynb #d65059dc
+_HALF_BAR_HEIGHT = 0.2  # half the height of a bar, where levels are 1 apart
 
 
 def _ribbons(level: Level, y: float) -> tuple[list[Floats], list[str]]:
     shares = level.flows / level.flows.sum()
     tops = np.cumsum(shares).reshape(shares.shape)
     bottoms = np.cumsum(shares.T).reshape(shares.T.shape).T
-    ease, ys = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2, np.linspace(y - 1 + _BAR, y - _BAR, 9)
+    ease, ys = (
+        (1 - np.cos(np.linspace(0, np.pi, 9))) / 2,
+        np.linspace(y - 1 + _HALF_BAR_HEIGHT, y - _HALF_BAR_HEIGHT, 9),
+    )
     shapes, colors = [], []
     for above, below in np.argwhere(shares > 0.002):
         right = tops[above, below] + (bottoms[above, below] - tops[above, below]) * ease
@@ -88,12 +91,15 @@ def _ribbons(level: Level, y: float) -> tuple[list[Floats], list[str]]:
         colors.append(cluster_color(level.colors[below]))
     return shapes, colors
 
-
+# %% ../../nbs/library/views/15_pictures.ipynb #3f278678
 def draw_tree(ax: Axes, levels: list[Level], result: Selection) -> None:
     """The clusters at each k, with the answer and the alternatives marked."""
     for y, level in enumerate(levels):
         edges = np.r_[0, np.cumsum(level.sizes)] / level.sizes.sum()
-        bars = [[(a, y - _BAR), (b, y - _BAR), (b, y + _BAR), (a, y + _BAR)] for a, b in pairwise(edges)]
+        bars = [
+            [(a, y - _HALF_BAR_HEIGHT), (b, y - _HALF_BAR_HEIGHT), (b, y + _HALF_BAR_HEIGHT), (a, y + _HALF_BAR_HEIGHT)]
+            for a, b in pairwise(edges)
+        ]
         ax.add_collection(PolyCollection(bars, facecolors=list(map(cluster_color, level.colors)), edgecolors="white"))
         for color, middle in zip(level.colors.tolist(), (edges[:-1] + edges[1:]) / 2, strict=True):
             if color >= len(PALETTE):  # the colours have run out

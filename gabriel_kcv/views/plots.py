@@ -16,8 +16,8 @@ from ..results import Selection
 from .style import BLUE, GREY, VERMILION, figure
 from .text import repeated, tries
 
-# %% ../../nbs/library/views/04_plots.ipynb #a5ab7000
-_MOST_FOLD_LINES = 20
+# %% ../../nbs/library/views/04_plots.ipynb #2d09a927
+_MAX_FOLD_LINES = 20
 
 
 def _k_axis(ax: Axes, ks: Ints) -> None:
@@ -29,7 +29,7 @@ def _spans_decades(scores: Floats) -> bool:
     defined = scores[~np.isnan(scores)]
     return len(defined) > 0 and bool(0 < 20 * defined.min() < defined.max() < 1e6 * defined.min())
 
-
+# %% ../../nbs/library/views/04_plots.ipynb #9285a06a
 def draw_curve(ax: Axes, result: Selection) -> None:
     """The criterion against k, with its standard error, its folds and a line at the answer."""
     ks, scores = result.ks, np.where(np.isfinite(result.scores), result.curve, np.nan)
@@ -38,7 +38,7 @@ def draw_curve(ax: Axes, result: Selection) -> None:
         band = (scores - errors, scores + errors)
         ax.fill_between(ks, *band, color=BLUE, alpha=0.2, linewidth=0, label="± 1 standard error")
     if result.fold_scores is not None and len(result.fold_scores) > 1:
-        folds = ax.plot(ks, result.fold_scores[:_MOST_FOLD_LINES].T, color=GREY, alpha=0.3, linewidth=0.6, zorder=1)
+        folds = ax.plot(ks, result.fold_scores[:_MAX_FOLD_LINES].T, color=GREY, alpha=0.3, linewidth=0.6, zorder=1)
         folds[0].set_label("single folds")
     ax.axvline(result.k, color=VERMILION, linestyle="--", linewidth=1, label=f"chosen: k = {result.k}")
     _k_axis(ax, ks)

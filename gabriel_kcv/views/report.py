@@ -54,7 +54,7 @@ def tree_html(description: Description) -> Markup:
     return render(_FIGURE, picture=image(fig, "The clusters at each k"), caption=words)
 
 # %% ../../nbs/library/views/06_report.ipynb #75a1b752
-_MOST_LINES, _MOST_UNUSED_LINES, _MOST_LEVELS = 24, 12, 6
+_MAX_LINES, _MAX_UNUSED_LINES, _MAX_LEVELS = 24, 12, 6
 
 
 def _telling(found: Profile) -> list[int]:
@@ -64,10 +64,10 @@ def _telling(found: Profile) -> list[int]:
         if len(found.values) == 1 or found.measures[place].used or found.gaps[:, place].any():  # no constant column
             by_column.setdefault(found.measures[place].column, []).append(place)
     lines: list[int] = []
-    room = {True: _MOST_LINES, False: _MOST_UNUSED_LINES}
+    room = {True: _MAX_LINES, False: _MAX_UNUSED_LINES}
     for places in by_column.values():
         if room[used := found.measures[places[0]].used] > 0:
-            own = [max(places)] if len(places) == 2 else sorted(places[:_MOST_LEVELS])  # one of two levels says all
+            own = [max(places)] if len(places) == 2 else sorted(places[:_MAX_LEVELS])  # one of two levels says all
             lines, room[used] = lines + own, room[used] - len(own)
     return lines
 
@@ -76,8 +76,8 @@ def _shade(gap: float) -> str:
     # Only the middle of the colour map is used, where dark text stays readable.
     return to_hex(colormaps[DIVERGING](0.5 + 0.27 * np.clip(gap / 2, -1, 1)))
 
-# %% ../../nbs/library/views/06_report.ipynb #a137294d
-_ACROSS = 6  # clusters in one table, so that it fits a printed page
+# %% ../../nbs/library/views/06_report.ipynb #e45c050b
+_MAX_CLUSTERS_ACROSS = 6  # clusters in one table, so that it fits a printed page
 _COLUMNS = """\
 <p class="kcv-aside">Means, unless a line says otherwise; orange is above the whole table and purple below.
 “Explained” is the share of a column's variation that lies between the clusters.
@@ -110,12 +110,16 @@ def columns_html(found: Profile, colors: Ints) -> Markup:
         measure = found.measures[place]
         overall, *values = figures(measure, np.append(found.overall[place], found.values[:, place]))
         name = shortened(measure.column) + (measure.level and f": {shortened(measure.level)}")
-        remarks = ["median"] * (measure.statistic in ("median", "date")) + ["not used"] * (not measure.used)
+        remarks = ["median"] if measure.statistic in ("median", "date") else []
+        if not measure.used:
+            remarks.append("not used")
         cells = list(zip(values, map(_shade, found.gaps[:, place]), strict=True))
         lines.append((name, ", ".join(remarks), cells, overall, percent(explained[place])))
     left = len({measure.column for measure in found.measures} - {found.measures[place].column for place in places})
     marks = [mark(color) for color in colors.tolist()]
-    return render(_COLUMNS, lines=lines, marks=marks, left=f"{left:,}" if left else "", across=_ACROSS, ink=INK)
+    return render(
+        _COLUMNS, lines=lines, marks=marks, left=f"{left:,}" if left else "", across=_MAX_CLUSTERS_ACROSS, ink=INK
+    )
 
 # %% ../../nbs/library/views/06_report.ipynb #bf9ea64b
 _BODY = """\

@@ -39,7 +39,7 @@ class Progress:
     def __str__(self) -> str:
         return f"{self.activity}, pass {self.passes}: {self.done} of {self.total}" if self.passes else self.activity
 
-# %% ../../nbs/library/views/07_terminal.ipynb #74d59719
+# %% ../../nbs/library/views/07_terminal.ipynb #e31dc2ec
 def _display(state: Progress, finished: threading.Event, patience: float) -> None:
     start = time.monotonic()
     if finished.wait(patience):
@@ -59,7 +59,7 @@ def _display(state: Progress, finished: threading.Event, patience: float) -> Non
             bar.n = state.done / (state.total or 1)
             bar.set_description_str(status())
 
-
+# %% ../../nbs/library/views/07_terminal.ipynb #edb6b531
 @contextmanager
 def progress(activity: str, patience: float | None = None) -> Iterator[Progress]:
     """Show on standard error what the block is doing, once it has taken `patience` seconds."""

@@ -85,7 +85,7 @@ def portraits(result: Selection, found: Profile) -> list[Portrait]:
         for label, size in enumerate(sizes.tolist())
     ]
 
-# %% ../../nbs/library/views/13_traits.ipynb #67cb8e59
+# %% ../../nbs/library/views/13_traits.ipynb #1056557d
 def heading(result: Selection, shown: Selection) -> str:
     """What stands above the clusters of `shown`, in a view of `result`."""
     if shown.k != result.k:
@@ -95,7 +95,7 @@ def heading(result: Selection, shown: Selection) -> str:
 
 def legend(shown: Selection, rows: int | None = None) -> str:
     """How to read the portraits. `rows` is the number of rows behind them, if the table is at hand."""
-    sentences = ["Each cluster's mean, median or share stands against that of all the rows."] * (shown.k > 1)
+    sentences = ["Each cluster's mean, median or share stands against that of all the rows."] if shown.k > 1 else []
     if rows is not None and rows < shown.sizes.sum():
         sentences.append(f"The figures come from a sample of {rows:,} rows.")
     if shown.k in shown.finding.unscored and shown.k not in (1, shown.favoured):
@@ -103,12 +103,12 @@ def legend(shown: Selection, rows: int | None = None) -> str:
     return " ".join(sentences)
 
 # %% ../../nbs/library/views/13_traits.ipynb #ac2c9380
-_MOST_PROFILED = 200_000
+_MAX_PROFILED = 200_000
 
 
 def profile_frame(result: Selection, table: Any) -> pd.DataFrame:
     """What `Selection.profile` returns."""
-    description = Description(result, table, most_rows=_MOST_PROFILED)
+    description = Description(result, table, most_rows=_MAX_PROFILED)
     found, rows = description.profile(result), description.rows(result)
     columns: dict[tuple[str, str], Any] = {
         ("rows", "count"): result.sizes,

@@ -36,7 +36,7 @@ def headline(result: Selection) -> str:
     cuts = " These clusters are cuts through it, not natural groups." if favoured == 1 else ""
     return f"{start}, but {finding}.{cuts}"
 
-# %% ../../nbs/library/views/12_verdict.ipynb #d63f479b
+# %% ../../nbs/library/views/12_verdict.ipynb #c05a955b
 _MIN_RESAMPLES = 20  # for a word such as "firm"
 
 
@@ -57,7 +57,8 @@ def certainty(result: Selection) -> str:
     first = favoured if favoured in votes else result.k
     notable = [k for k in votes if votes[k] >= result.n_repeats / 20 and k not in (first, result.k)]
     rivals = sorted(notable, key=lambda k: -votes[k])[:2]
-    others = [f"{votes[k] or 'none'} gave k = {k}" for k in [result.k] * (result.k != first) + rivals]
+    named = rivals if result.k == first else [result.k, *rivals]
+    others = [f"{votes[k] or 'none'} gave k = {k}" for k in named]
     tries = "resamples of the rows" if result.finding.resampled else "repeats"
     tally = listing([f"{votes[first] or 'None'} of {result.n_repeats} {tries} gave k = {first}", *others])
     if result.k != favoured or not result.finding.resampled or result.n_repeats < _MIN_RESAMPLES:
