@@ -6,6 +6,9 @@
 __all__ = ['Comparison', 'Fit', 'KMeansCV', 'Selection', 'compare', 'explore', 'kmeans_path', 'read_table', 'select_k']
 
 # %% ../nbs/library/package.ipynb #7928154c
+# Python refuses to import these two once the main thread has ended, and pandas, joblib and our threads need them.
+import concurrent.futures.process
+import concurrent.futures.thread  # noqa: F401
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

@@ -1,6 +1,9 @@
 """No more threads than cores, whoever the caller is."""
 
+import subprocess
+import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -9,7 +12,7 @@ from promises import planted
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from gabriel_kcv import select_k
-from gabriel_kcv.engine import parallel
+from gabriel_kcv.engine import blas, parallel
 
 
 def blas_threads(task=None):
@@ -17,7 +20,11 @@ def blas_threads(task=None):
 
 
 def stays_on_its_thread():
-    return set(parallel.run_tasks(lambda _: threading.get_ident(), range(8))) == {threading.get_ident()}
+    def thread_of(task):
+        time.sleep(0.005)  # long enough for another thread to take the next task, if there is one
+        return threading.get_ident()
+
+    return set(parallel.run_tasks(thread_of, range(8))) == {threading.get_ident()}
 
 
 @pytest.fixture
@@ -27,7 +34,8 @@ def four_cores(monkeypatch):
 
 
 def test_threads_are_used_unless_the_cores_are_rationed(four_cores, monkeypatch):
-    assert not stays_on_its_thread()
+    meeting = threading.Barrier(4)
+    assert sorted(parallel.run_tasks(lambda _: meeting.wait(timeout=60), range(4))) == [0, 1, 2, 3]
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert stays_on_its_thread()
 
@@ -77,7 +85,7 @@ class PerThreadBlas(threading.local):
 @pytest.mark.parametrize("build", [("mkl", "intel"), ("openblas", "openmp")])
 def test_a_limit_for_each_thread_is_set_and_lifted_on_each(monkeypatch, build):
     library = PerThreadBlas(*build)
-    monkeypatch.setattr(parallel, "_blas", lambda modules_loaded: [library])
+    monkeypatch.setattr(blas, "_blas", lambda modules_loaded: [library])
     with parallel.workers(2):
         assert parallel.run_tasks(lambda _: library.threads, range(4)) == [1] * 4
     second = parallel.single_threaded_blas()
@@ -95,3 +103,35 @@ def test_worker_processes_give_the_local_result(backend):
     local = select_k(X, "gabriel")
     with parallel_config(backend=backend, n_jobs=2):
         assert (select_k(X, "gabriel").fold_scores == local.fold_scores).all()
+
+
+def test_the_first_error_in_the_order_of_the_tasks_is_raised():
+    second_failed = threading.Event()
+
+    def fail(task):
+        if task == 0:
+            second_failed.wait(timeout=60)
+        second_failed.set()
+        raise ValueError(f"task {task}")
+
+    with parallel.workers(2), pytest.raises(ValueError, match="task 0"):
+        parallel.run_tasks(fail, range(4))
+
+
+LATE_CALL = """
+import threading
+import numpy as np
+import gabriel_kcv
+
+def call():
+    X = np.random.default_rng(0).normal(size=(3000, 4)) + 8 * (np.arange(3000)[:, None] % 3)
+    print(*(gabriel_kcv.select_k(X, method, n_jobs=2).k for method in ("gabriel", "auto")))
+
+threading.Thread(target=lambda: (threading.main_thread().join(), call())).start()
+"""
+
+
+@pytest.mark.parametrize(("in_main", "calls"), [("", 1), ("call()", 2)])
+def test_a_thread_that_outlives_the_main_one_gets_its_answer(in_main, calls):
+    done = subprocess.run([sys.executable, "-c", LATE_CALL + in_main], capture_output=True, text=True, check=True)
+    assert done.stdout == "3 3\n" * calls, done.stderr

@@ -5,124 +5,48 @@
 # %% auto #0
 __all__ = ['int64', 'kernel', 'routine', 'inline', 'frozen', 'uniform']
 
-# %% ../../nbs/library/engine/01_compiling.ipynb #07f5769b
-import hashlib
-import pickle
-import re
+# %% ../../nbs/library/engine/01_compiling.ipynb #9f8f15ad
 import sys
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
-from numba.core import event, serialize
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba import config, njit
+from numba.core import event
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
+from .fingerprint import name_for_cache
 
-# %% ../../nbs/library/engine/01_compiling.ipynb #5de832c0
-# nbdev makes most of the package's imports relative, but not those of several lines.
-_IMPORT = re.compile(r"^(?:from|import) (\.+|gabriel_kcv\b\.?)([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+# %% ../../nbs/library/engine/01_compiling.ipynb #9782762c
+def _plain_njit(function: Callable[..., Any], *, from_python: bool, cache: bool = False, **options: Any) -> Any:
+    if cache:
+        name_for_cache(function)
+    return njit(cache=cache, **options)(function)
 
+# %% ../../nbs/library/engine/01_compiling.ipynb #6634728d
+def _no_jit(function: Callable[..., Any], *, from_python: bool, **options: Any) -> Any:
+    return np.errstate(all="ignore")(function) if from_python else function
 
-@cache
-def _source(module: Path) -> str:
-    return module.read_text(encoding="utf-8")
+# %% ../../nbs/library/engine/01_compiling.ipynb #df26e818
+def _choose_compiler() -> Callable[..., Any]:
+    if getattr(config, "DISABLE_JIT", False):
+        return _no_jit
+    try:
+        from gabriel_kcv.engine.shortcuts import quick_njit, run_trial
 
-
-def _imported(module: Path) -> Iterator[Path]:
-    """The package's modules that this one imports at its top level."""
-    package = Path(__file__).parents[1]
-    for start, path, names in _IMPORT.findall(_source(module)):
-        place = (module.parents[len(start) - 1] if start[0] == "." else package).joinpath(*path.split("."))
-        places = [place / name for name in re.findall(r"\w+", names)] if place.is_dir() else [place]
-        yield from (file for place in places if (file := place.with_suffix(".py")).is_file())
-
-
-@cache
-def _digest(module: Path) -> str:
-    modules = [module]
-    for known in modules:  # the list grows as it is read
-        modules += [found for found in dict.fromkeys(_imported(known)) if found not in modules]
-    return hashlib.sha256("".join(map(_source, modules)).encode()).hexdigest()[:12]
-
-# %% ../../nbs/library/engine/01_compiling.ipynb #407a8452
-class _CheckedResults(CompileResultCacheImpl):
-    def reduce(self, compiled: Any) -> tuple[int, bytes]:
-        data = serialize.dumps(super().reduce(compiled))  # type: ignore[no-untyped-call]
-        return zlib.crc32(data), data
-
-    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
-        checksum, data = stored
-        if zlib.crc32(data) != checksum:
-            raise ValueError("The cached kernel is damaged.")
-        return super().rebuild(context, pickle.loads(data))  # type: ignore[no-untyped-call]
+        run_trial()
+    except Exception:
+        return _plain_njit
+    return quick_njit
 
 
-class _ForgivingCache(FunctionCache):
-    _impl_class = _CheckedResults
+_compiler = _choose_compiler()
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # numba would first load all that it needs to compile, scipy.linalg among it.
-            return self._load_overload(signature, context)  # type: ignore[no-untyped-call]
-        except Exception:  # a damaged pickle can raise anything
-            self._forget()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)  # type: ignore[no-untyped-call]
-        except Exception:
-            self._forget()
-
-    def _forget(self) -> None:
-        """Empty the index, which may be damaged or name a file that was never written."""
-        with suppress(OSError):
-            self.flush()  # type: ignore[no-untyped-call]
-
-# %% ../../nbs/library/engine/01_compiling.ipynb #8c5f92ef
-def _defined(module: Any) -> list[Any]:
-    return [function for function in module.functions if not function.is_declaration]
-
-
-class _KernelCode(JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        for function in _defined(self._final_module):
-            if function.linkage.name == "linkonce_odr":  # a routine
-                function.linkage = "internal"
-        super()._optimize_final_module()  # type: ignore[no-untyped-call]
-
-
-class _RoutineCode(JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        self._shared_module = self._final_module.clone()  # what the callers link in
-        for shared, own in zip(_defined(self._shared_module), _defined(self._final_module), strict=True):
-            shared.linkage, own.linkage = "linkonce_odr", "available_externally"  # the latter gets no machine code
-
-
-class _Compiler(Compiler):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)  # type: ignore[no-untyped-call]
-        code: Any = _RoutineCode if self.state.flags.no_cpython_wrapper else _KernelCode
-        self.state.library = code(self.state.targetctx.codegen(), "gabriel_kcv")
-        self.state.library.enable_object_caching()
-
-# %% ../../nbs/library/engine/01_compiling.ipynb #2f2dc28a
+# %% ../../nbs/library/engine/01_compiling.ipynb #b3915c63
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 _uncached: list[str] = []
-
-
-def _compile(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(_Function, njit(pipeline_class=_Compiler, **options)(function))
 
 
 def _in_package(function: Callable[..., Any]) -> bool:
@@ -131,29 +55,23 @@ def _in_package(function: Callable[..., Any]) -> bool:
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls."""
-    compiled = _compile(function)
-    if not _in_package(function):
-        return compiled
     try:
-        function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"  # numba names its files after this
-        # This is where cache=True would put numba's own.
-        vars(compiled)["_cache"] = _ForgivingCache(function)  # type: ignore[no-untyped-call]
+        return cast(_Function, _compiler(function, from_python=True, cache=_in_package(function), **_OPTIONS))
     except (RuntimeError, OSError):  # no folder is writable, or there is no source, so each process compiles for itself
         _uncached.append(function.__name__)
-    return compiled
+        return cast(_Function, _compiler(function, from_python=True, **_OPTIONS))
 
-
+# %% ../../nbs/library/engine/01_compiling.ipynb #fbe1a94e
 def routine(function: _Function) -> _Function:
     """Compile a function that only compiled code calls."""
-    return _compile(function, no_cpython_wrapper=True)
+    return cast(_Function, _compiler(function, from_python=False, **_OPTIONS))
 
 
 def inline(function: _Function) -> _Function:
     """Compile a small routine into its callers."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    return cast(_Function, _compiler(function, from_python=False, forceinline=True, **_OPTIONS))
 
-
-# A routine is compiled again for an int32 and for each literal number, unless it gets them through this.
+# %% ../../nbs/library/engine/01_compiling.ipynb #a8b421b7
 int64 = cast(Callable[[Any], int], np.int64)
 
 # %% ../../nbs/library/engine/01_compiling.ipynb #72858d1a

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Labels, Singles
 from .compiling import inline, int64, kernel, routine, uniform
-from .lanes import WIDTH, bits, lane_of, load, lowest_bit, splat, store, total, where
+from .lanes import ALL_LANES, WIDTH, bits, lane_of, load, lowest_bit, splat, store, total, where
 from .partition import Partition, blank_partitions, copy_partition, count_rows, move, nth, settle
 from .tiles import BLOCK, aligned_zeros, offset, tile_distances
 
@@ -87,7 +87,8 @@ def _propose(tiles: Singles, part: Partition, inertia: float, seed: int, draw: i
     for c in range(_CANDIDATES):
         count, gain = max(1.0, total(load(sums, (c, columns, 0)))), float(total(load(sums, (c, columns + 1, 0))))
         for j in range(columns):
-            gain += total(load(sums, (c, j, 0))) ** 2 / count
+            shift = total(load(sums, (c, j, 0)))
+            gain += shift * shift / count
         if gain > best:
             best = gain
             for t in range(len(tiles)):
@@ -220,7 +221,7 @@ def _adopt(tiles: Singles, n: int, part: Partition, centers: Singles, k: int) ->
             distance = load(part.distances, (g, 0))
             nearest = where(distance < lowest, splat(np.int32(g)), nearest)
             lowest = where(distance < lowest, distance, lowest)
-        leaving = bits(nearest == load(part.labels, (t * WIDTH,))) ^ (2**WIDTH - 1)
+        leaving = bits(nearest == load(part.labels, (t * WIDTH,))) ^ ALL_LANES
         while leaving:
             lane = lowest_bit(leaving)
             if t * WIDTH + lane < n:

@@ -13,12 +13,12 @@ from itertools import accumulate
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints, Singles
 from .compiling import frozen, inline, int64, kernel
-from .lanes import WIDTH, Lanes, bits, load, splat, store, where
+from .fingerprint import processor
+from .lanes import ALL_LANES, WIDTH, Lanes, bits, load, splat, store, where
 
 # %% ../../nbs/library/engine/03_tiles.ipynb #bf1c8a28
 BLOCK = 4  # centres that share one pass over a tile
@@ -133,7 +133,7 @@ def offset(x: Lanes, center: Lanes) -> Lanes:
 
 
 _Block: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
-_TWO_BLOCKS = "+avx512f" in get_host_cpu_features()
+_TWO_BLOCKS = "+avx512f" in processor()
 
 
 @inline
@@ -158,7 +158,7 @@ def _store_block(distances: Singles, g: int, sums: _Block) -> None:
 
 @inline
 def _has_gap(x: Lanes) -> bool:
-    return bool(bits(x == x) != 2**WIDTH - 1)
+    return bits(x == x) != ALL_LANES
 
 
 @inline
