@@ -58,7 +58,7 @@ def test_categories_can_be_ticked_when_no_column_suits():
     explorer = explore(pd.DataFrame({"colour": ["red", "green", "blue"] * 10}))
     assert explorer.result.k == 3 and explorer._picker.ticked == ["colour"]
     explorer._settings.controls["method"].value = "jump"
-    assert "by ticking them" in explorer._status.value
+    assert "with the ticked columns" in explorer._status.value
     assert explorer._picker.ticked == [] and explorer._options.selected_index == 0
     explorer._picker.boxes["colour"].value = True
     assert explorer.result.columns == ["colour=blue", "colour=green", "colour=red"]
@@ -89,7 +89,7 @@ def test_it_replaces_only_what_it_wrote(tmp_path):
 
 
 def test_a_large_table_waits_for_the_button_after_a_change(monkeypatch):
-    monkeypatch.setattr("gabriel_kcv.views.explorer._INSTANT_CELLS", 10)
+    monkeypatch.setattr("gabriel_kcv.views.explorer._MAX_INSTANT_CELLS", 10)
     explorer = explore(FRAME)
     assert explorer.result.k == 3 and explorer._find.layout.display == "none"
     explorer._picker.boxes["a"].value = False
