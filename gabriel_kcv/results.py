@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from gabriel_kcv.model.prototypes import Prototypes
+
 # %% ../nbs/library/results.ipynb #c0fc0db6
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -41,6 +43,10 @@ class Partition:
     assign: Callable[[Floats], Ints]  # gives any other rows their labels
     notes: tuple[str, ...] = ()
     scaled: bool = False  # did the method rescale the columns to find them?
+    _: KW_ONLY
+    prototypes: "Prototypes | None" = None  # gives any row its leaf, if the method has its own
+    levels: dict[int, Ints] = field(default_factory=dict)  # by k, coarse to fine: the cluster of each leaf
+    stability: Floats | None = None  # of each cluster
 
     @property
     def k(self) -> int:
