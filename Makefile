@@ -34,7 +34,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 
-# The quick tests, with each requirement and the parquet and dask extras at the lowest version that settings.ini allows.
+# The quick tests, with each requirement and the parquet, h5ad and dask extras at the lowest version that settings.ini allows.
 LOWEST := .venv/lowest
 lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python -m pytest -n 2 $(QUICK_TESTS)
@@ -43,7 +43,7 @@ QUICK_TESTS := tests/tables $(patsubst %,tests/test_%.py,cli cluster compiling c
 	estimator explorer faults parallel range sampling)
 $(LOWEST)/.installed: settings.ini setup.py
 	$(PYTHON) -m venv --clear $(LOWEST)
-	awk '/^[^ ]/ { wanted = /^(requirements|parquet|dask) =/ } wanted && sub(/>=/, "==")' settings.ini > $(LOWEST)/pins.txt
+	awk '/^[^ ]/ { wanted = /^(requirements|parquet|h5ad|dask) =/ } wanted && sub(/>=/, "==")' settings.ini > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/pins.txt --editable . \
 		pytest pytest-xdist hypothesis polars openpyxl
 	touch $@
@@ -55,7 +55,7 @@ $(BIN)/python:
 extras_lab := [lab]
 extras_docs := [docs]
 extras_speed := [speed,parquet]
-extras_dev := [dev,lab,parquet,dask,docs,speed]
+extras_dev := [dev,lab,parquet,h5ad,dask,docs,speed]
 .venv/.%: settings.ini setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.$(extras_$*)'
 	touch $@

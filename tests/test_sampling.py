@@ -9,7 +9,7 @@ import pytest
 from promises import assert_coherent, planted, same_groups
 
 from gabriel_kcv import cli, select_k
-from gabriel_kcv.tables import blocks
+from gabriel_kcv.tables import arrays
 
 SAMPLED = "k was chosen on a sample of 10,000 rows, and then all {:,} were labelled."
 
@@ -86,7 +86,7 @@ def test_a_mistyped_cell_is_named_wherever_it_lies(table, seed):
 def test_the_command_never_holds_a_long_file(name, tmp_path, monkeypatch, capsys):
     X, path = planted(sizes=(500_000, 300_000, 200_000))[0], tmp_path / name
     np.save(path, X) if name.endswith("npy") else pd.DataFrame(X).to_parquet(path, use_dictionary=False)
-    monkeypatch.setattr(blocks, "_BLOCK_CELLS", 1 << 16)
+    monkeypatch.setattr(arrays, "_BLOCK_CELLS", 1 << 16)
     command = ["select", str(path), "--json", "--jobs", "2", "--report", str(tmp_path / "report.html")]
     assert cli.run(command) == 0  # imports and compiles
     tracemalloc.start()

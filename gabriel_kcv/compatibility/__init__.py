@@ -16,6 +16,12 @@ from typing import Any
 
 # %% ../../nbs/library/compatibility/00_names.ipynb #98df131b
 MOVED = {
+    "tables.cells.Spelling": "tables.numbers.Spelling",
+    "tables.coding.Days": "tables.rules.Days",
+    "tables.coding.Levels": "tables.rules.Levels",
+    "tables.coding.Numbers": "tables.rules.Numbers",
+    "tables.coding.Vectors": "tables.rules.Vectors",
+    "tables.coding.Words": "tables.rules.Words",
     "clusters.Space": "describing.clusters.Space",
     "comparison.Comparison": "selection.comparison.Comparison",
     "embedding.Embedding": "selection.embedding.Embedding",

@@ -22,8 +22,7 @@ from ..results import Selection
 from ..selection.outcome import Search
 from ..selection.searching import search_again
 from ..tables.arrays import ArrayCoding, array_source, default_names, is_table
-from ..tables.coding import distinct_cells
-from ..tables.frames import as_frame, distinct_names
+from ..tables.frames import as_frame, distinct_cells, distinct_names
 from ..tables.matrix import Matrix, matrices
 from ..tables.wording import named, quoted
 

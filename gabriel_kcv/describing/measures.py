@@ -17,8 +17,9 @@ import pandas as pd
 from ..arrays import Floats, Ints
 from .clusters import Space, column_means
 from ..tables import contents
-from ..tables.coding import Days, Levels, count_levels
+from ..tables.answers import MAX_CATEGORIES
 from ..tables.frames import distinct_names
+from ..tables.rules import Days, Levels, count_levels
 
 # %% ../../nbs/library/describing/01_measures.ipynb #5943fbfe
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def _examined(frame: pd.DataFrame) -> list[contents.Column]:
 def _shares(column: contents.Column, used: bool) -> Iterator[tuple[Measure, Floats]]:
     if column.holds == contents.YES_OR_NO:
         levels, flags = ["no", "yes"], np.asarray(column.values)[:, None]
-    elif 0 < len(levels := count_levels(column.series)[0]) <= contents.MAX_CATEGORIES:
+    elif 0 < len(levels := count_levels(column.series)[0]) <= MAX_CATEGORIES:
         flags = Levels(column.name, levels)(column.series)[:]
     else:
         return

@@ -12,14 +12,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from gabriel_kcv import read_table
-from gabriel_kcv.tables import grid, write
+from gabriel_kcv.tables import write
 from gabriel_kcv.tables.matrix import as_matrix
-
-
-@pytest.fixture(params=["careful", "shortcut"])
-def either_way(request, monkeypatch):
-    if request.param == "shortcut":
-        monkeypatch.setattr(grid, "SHORTCUT_BYTES", 500)
 
 
 def notes_of(frame):
@@ -55,7 +49,7 @@ def test_a_stray_quote_swallows_no_rows(either_way, separator, place, strays):
 def test_a_cell_of_several_lines_stays_one_cell_beside_a_stray_quote():
     frame = read_table(b'x,story,y\n1,"one\ntwo",2\n3,"Old" Inn,4\n5,"a\n6,b,c\nd",7\n8,end,9\n')
     assert frame["story"].tolist() == ["one\ntwo", '"Old" Inn', "a\n6,b,c\nd", "end"]
-    assert "several lines from line 5;" in notes_of(frame)
+    assert "several lines from line 5 (" in notes_of(frame)
 
 
 @pytest.mark.parametrize("row", [0, 95])

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from gabriel_kcv import read_table
-from gabriel_kcv.tables.blocks import LONG
+from gabriel_kcv.tables.arrays import LONG
 from gabriel_kcv.tables.matrix import as_matrix, matrices
 
 AGREEMENT = ["Strongly disagree", "Disagree", "Neither agree nor disagree", "Agree", "Strongly agree"]

@@ -158,11 +158,11 @@ def test_the_input_is_never_replaced(source):
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(source, monkeypatch):
-    def interrupted(columns):
-        yield ["half"]
+    def interrupted(block, separator):
+        yield from [b"half"] * 20_000
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(write, "_rows", interrupted)
+    monkeypatch.setattr(write, "_text_rows", interrupted)
     with pytest.raises(KeyboardInterrupt):
         write.write_labels(np.eye(2), [0, 1], source)
     assert (list(source.parent.iterdir()), source.read_text()) == ([source], FILE)

@@ -111,8 +111,7 @@ def test_whole_numbers_with_gaps_and_vectors_come_out_as_they_went_in(either_siz
 @pytest.mark.parametrize(
     ("start", "advice"),
     [
-        (b"$FL2@(#) IBM SPSS STATISTICS", "in SPSS"),
-        (b"$FL3@(#) IBM SPSS STATISTICS", "in SPSS"),
+        (b"ASCII SPSS PORT FILE", "in SPSS"),
         (bytes(12) + bytes.fromhex("c2ea8160b31411cf"), "PROC EXPORT"),
         (b"HEADER RECORD*******LIBRARY HEADER RECORD!!!!!!!", "PROC EXPORT"),
         (b"RDX3\nX\n\0\0\0\3", r"load\(\)"),

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from gabriel_kcv import read_table
-from gabriel_kcv.tables import blocks, parquet
-from gabriel_kcv.tables.blocks import LONG
+from gabriel_kcv.tables import arrays, parquet
+from gabriel_kcv.tables.arrays import LONG
 from gabriel_kcv.tables.matrix import as_matrix
 from gabriel_kcv.tables.write import labels_bytes
 
@@ -59,7 +59,7 @@ def sources(X, tmp_path_factory):
 
 @pytest.mark.parametrize("kind", ["mapped", "npy", "parquet", "dask"])
 def test_no_source_is_loaded_whole(sources, X, kind, monkeypatch):
-    monkeypatch.setattr(blocks, "_RUN_CELLS", 1 << 18)
+    monkeypatch.setattr(arrays, "_RUN_CELLS", 1 << 18)
     rows = np.array([0, 17, 30_000, len(X) - 1])
     with allocating_less_than(X.nbytes / 2):
         matrix = as_matrix(sources[kind]())
@@ -128,7 +128,7 @@ def test_a_full_temporary_folder_is_named(untidy, monkeypatch):
 
     for name, fault in [
         ("shutil.disk_usage", lambda _: SimpleNamespace(free=0)),
-        ("gabriel_kcv.tables.spill.spill", fill),
+        ("gabriel_kcv.tables.parquet._mapped", fill),
     ]:
         with monkeypatch.context() as patch, pytest.raises(ValueError, match="set TMPDIR"):
             patch.setattr(name, fault)

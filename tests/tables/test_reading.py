@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from gabriel_kcv import read_table, select_k
-from gabriel_kcv.tables import grid, sources
+from gabriel_kcv.tables import sources
 from gabriel_kcv.tables.matrix import as_matrix
 
 ROWS = [[1.5, 20], [2.5, 35], [4, 10], [0.5, 70]]
@@ -84,8 +84,7 @@ def test_one_foreign_byte_does_not_garble_utf8():
 @pytest.mark.parametrize("height", [5, 3000])
 @pytest.mark.parametrize("row", [1, 3, 5])
 @pytest.mark.parametrize("header", ["x,y,z\n", ""])
-def test_a_stray_word_is_reported_with_its_row(monkeypatch, height, row, header):
-    monkeypatch.setattr(grid, "SHORTCUT_BYTES", 1000)
+def test_a_stray_word_is_reported_with_its_row(either_way, height, row, header):
     row = row * height // 5 if row > 1 else 1
     lines = [f"{at}.5,{'oops' if at == row else at % 7},0.25" for at in range(1, height + 1)]
     frame = read_table((header + "\n".join(lines)).encode())
@@ -203,9 +202,7 @@ def test_the_papers_files(paper_data):
     assert as_matrix(read_table(paper_data / "yeast3000.txt")).values.shape == (2945, 15)
 
 
-def test_a_large_untidy_file_keeps_to_the_shortcut(monkeypatch):
-    monkeypatch.setattr(grid, "SHORTCUT_BYTES", 1000)
-    monkeypatch.setattr(grid, "grid_of_rows", None)  # the careful way would fail
+def test_a_large_untidy_file_is_read_in_full(either_way):
     rows = "".join(f"00{at};{at},5;{at % 7 or ''}\n" + "\n" * (at == 400) for at in range(500))
     frame = read_table(f"Title\n\ncode;x;y\n{rows}Total;125000;1494\n\nSource: a survey\n".encode())
     assert frame["x"].tolist() == [at + 0.5 for at in range(500)]

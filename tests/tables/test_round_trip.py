@@ -16,7 +16,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gabriel_kcv.notes import InputError
-from gabriel_kcv.tables import grid
 from gabriel_kcv.tables.matrix import as_matrix
 from gabriel_kcv.tables.read import read_table
 from gabriel_kcv.tables.write import labels_bytes
@@ -129,12 +128,11 @@ def test_text(form):
 
 @settings(max_examples=20)
 @given(forms)
-def test_the_shortcut_for_large_files_agrees_with_the_careful_way(form):
-    form.height += 80
+def test_a_text_in_pieces_is_read_as_it_is_whole(in_small_pieces, form):
+    form.height += 200
     data = text_file(numbers(form), form)
     careful = read_table(data)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(grid, "SHORTCUT_BYTES", 800)
+    with in_small_pieces(800):
         quick = read_table(data)
         written = labels_bytes(quick, np.zeros(len(quick), int))
     pd.testing.assert_frame_equal(quick, careful, rtol=1e-14)
@@ -191,11 +189,11 @@ def assert_round_trip(rows, X, form):
 
 @settings(max_examples=60)
 @given(forms, st.sampled_from([np.ndarray.tolist, np.asarray, repr]), st.sampled_from([3, 40]), st.booleans())
-def test_vectors(form, spell, length, large):
+def test_vectors(in_small_pieces, form, spell, length, large):
     X = np.random.default_rng(form.seed).normal(size=(form.height, length)).round(5)
+    form.newline = form.newline.rstrip("\n") + "\n"  # or the csv module puts no quotes around a cell of several lines
     rows = [[at, f"Zoë {at} - 1, Jr"] * form.row_names + [spell(vector)] for at, vector in enumerate(X)]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(grid, "SHORTCUT_BYTES", 5000 if large else grid.SHORTCUT_BYTES)
+    with in_small_pieces(5000 if large else 1 << 19):
         assert_round_trip([["", "text"] * form.row_names + ["vector"]] * form.header + rows, X, form)
 
 
@@ -256,7 +254,7 @@ def read_or_refuse(data, **options):
         frame = read_table(data, **options)
         matrix = as_matrix(frame)
     except ValueError as refusal:
-        assert type(refusal) in (ValueError, InputError)
+        assert type(refusal) is InputError
         assert "; " in str(refusal) and "\n" not in str(refusal) and str(refusal)[-1] in ".?"
         return
     assert matrix.values.shape == (len(frame), len(matrix.columns))
@@ -286,7 +284,7 @@ def test_arbitrary_text(pieces, transpose, header):
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=200)
 @given(forms, st.sampled_from(["text", "large", "xlsx", "npy", "parquet", "arff", "stata"]), st.booleans())
-def test_damaged_files(form, kind, cut_short):
+def test_damaged_files(in_small_pieces, form, kind, cut_short):
     X, file = numbers(form), io.BytesIO()
     if kind == "npy":
         np.save(file, X)
@@ -300,7 +298,5 @@ def test_damaged_files(form, kind, cut_short):
     data, rng = bytearray(file.getvalue()), np.random.default_rng(form.seed)
     for at in rng.integers(len(data), size=3):
         data[at] = rng.choice([rng.integers(256), *b'",\n'])
-    with pytest.MonkeyPatch.context() as patch:
-        if kind == "large":
-            patch.setattr(grid, "SHORTCUT_BYTES", 300)
+    with in_small_pieces(300 if kind == "large" else 1 << 19):
         read_or_refuse(data[: rng.integers(len(data))] if cut_short else data)
