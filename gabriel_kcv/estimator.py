@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
@@ -30,7 +31,7 @@ from .selection.intake import filled_columns, lost_rows
 from .selection.methods import DEFAULT_METHOD, METHODS
 from .selection.outcome import Search
 from .selection.searching import search
-from .tables.arrays import ArrayCoding, is_table
+from .tables.arrays import ArrayCoding, is_sparse, is_table
 from .tables.frames import as_frame, distinct_names
 from .tables.wording import Wanted
 
@@ -100,6 +101,11 @@ def _assigner_of(found: Search, result: Selection, filled: NDArray[np.bool_]) ->
 
 # %% ../nbs/library/estimator.ipynb #56e4f5ed
 def _centers_by_feature(X: Any, result: Selection) -> Floats:
+    if is_sparse(X):
+        members = csr_array(result.labels == np.arange(result.k)[:, None], dtype=np.float64)
+        means = np.asarray((members @ X).toarray() / result.sizes[:, None])
+        if not np.isnan(means).any():
+            return means
     frame, kept = as_frame(X), result.labels >= 0
     centers = np.full((result.k, frame.shape[1]), np.nan)
     known = dict(zip(result.columns, result.centers.T, strict=True))
@@ -211,10 +217,11 @@ class KMeansCV(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         rows = self._space.place(values[kept][:, self._rule.filled])
         return float(silhouette_score(np.nan_to_num(rows), labels))  # a missing cell sits at its column's mean
 
-    def _checked_array(self, X: Any, **checks: Any) -> Floats:
+    def _checked_array(self, X: Any, **checks: Any) -> Any:
+        if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask
+            X = X.astype(np.float64).filled(np.nan)
         finite = "allow-nan" if self.__sklearn_tags__().input_tags.allow_nan else True
-        valid = validate_data(self, X, accept_sparse="csr", dtype=np.float64, ensure_all_finite=finite, **checks)
-        return np.asarray(valid.toarray() if hasattr(valid, "toarray") else valid)
+        return validate_data(self, X, accept_sparse="csr", dtype=np.float64, ensure_all_finite=finite, **checks)
 
     def _checked_frame(self, X: Any, reset: bool) -> Any:
         frame = as_frame(X)
@@ -236,6 +243,8 @@ class KMeansCV(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if is_table(X):
             X = self._checked_frame(X, reset=False).set_axis(self._coding.names, axis=1)
         values = self._coding(X)
+        if not is_table(X):
+            validate_data(self, X, reset=False, skip_check_array=True)  # warns that the names are absent
         if not self.__sklearn_tags__().input_tags.allow_nan and lost_rows(values, self._rule.filled, True).any():
             cause = f"{self.method} needs complete rows, and some have missing cells"
             raise InputError(cause, "; use ", Setting("missing", "drop"), ".")

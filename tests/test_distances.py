@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from promises import planted, same_groups
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from gabriel_kcv import read_table, select_k
 from gabriel_kcv.selection import embedding
 from gabriel_kcv.selection.methods import METHODS
+from gabriel_kcv.tables.matrix import as_matrix
 
 POINTS, TRUTH = planted(sizes=(50, 40, 30), columns=6)
 TABLE = cdist(POINTS, POINTS)
 
 
 def mentions_distances(result):
-    return any("distances" in note and "whitening" not in note for note in result.notes)
+    return any("hold distances" in note or "holds distances" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "sqeuclidean", "cosine"])
@@ -60,3 +61,21 @@ def test_a_named_method_takes_the_numbers_as_given_and_warns():
 )
 def test_other_tables_are_measurements(table):
     assert not mentions_distances(select_k(table))
+
+
+@pytest.mark.parametrize("table", [np.exp(-TABLE / TABLE.mean()), np.corrcoef(POINTS).round(3)])
+def test_similarities_are_named(table):
+    saved = read_table(pd.DataFrame(table).to_csv().encode())
+    assert all("similarities" in select_k(form).notes[0] for form in (table, saved))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "cosine"])
+def test_a_condensed_list_of_distances_is_named(metric):
+    assert "between 120 items" in embedding.pairwise_notes(as_matrix(pdist(POINTS, metric)))[0]
+
+
+@pytest.mark.parametrize("order", [np.asarray, np.sort, lambda column: -np.sort(-column)])
+@pytest.mark.parametrize("means", [(170, 170, 170), (5, 20, 50), (50, 20, 5)])
+def test_measurements_of_such_a_length_are_no_distances(order, means):
+    column = np.abs(np.random.default_rng(0).normal(np.repeat(means, 100), 2))
+    assert not embedding.pairwise_notes(as_matrix(order(column)))

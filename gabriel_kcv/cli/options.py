@@ -103,7 +103,7 @@ class SearchOptions:
         k_max: The largest k to consider. By default 10, which auto widens if it must.
         scale: Divide each column by its standard deviation. By default only auto does, when it sees the need.
         missing: With drop, leave out the rows that have missing cells.
-        repeats: Run the method this often with new random draws, to see how sure it is.
+        repeats: Run the method this often with new random draws, to see how sure it is. At most 10,000.
         seed: The same seed gives the same result.
         jobs: The number of threads; by default one for each core.
     """

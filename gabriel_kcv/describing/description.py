@@ -88,6 +88,8 @@ class Rows:
         if is_table(table):
             self._index = table.index[places] if table.index.dtype.kind not in "iu" or table.index.name else None
             self.measures: Measures = measure_frame(table if len(places) == len(table) else table.iloc[places], used)
+        elif matrix.columns != matrix.coding.used:  # a wide sparse matrix, which is never made dense
+            self._index, self.measures = None, measure_array(self.values, matrix.columns, matrix.columns)
         else:
             coding = ArrayCoding((source := array_source(table)).shape[1])
             whole = self.values if len(used) == coding.width else Matrix(source, coding.used, [], coding).take(places)

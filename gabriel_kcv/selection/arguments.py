@@ -14,10 +14,12 @@ import numpy as np
 from ..notes import InputError, Setting
 
 # %% ../../nbs/library/selection/02_arguments.ipynb #884bc2ee
-def check_count(name: str, value: object, least: int) -> None:
-    """Raise unless `value` is a whole number of at least `least`."""
+def check_count(name: str, value: object, least: int, most: int | None = None) -> None:
+    """Raise unless `value` is a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(Setting(name), f" is {value!r}; give a whole number of at least {least}.")
+    if most is not None and int(value) > most:
+        raise InputError(Setting(name), f" is {int(value):,} and the limit is {most:,}; give a smaller number.")
 
 # %% ../../nbs/library/selection/02_arguments.ipynb #95a3a64f
 def check_jobs(n_jobs: object) -> None:

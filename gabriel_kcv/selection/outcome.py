@@ -19,6 +19,7 @@ from ..engine.parallel import single_threaded_blas, workers
 from ..notes import InputError, Note, Setting, as_note
 from ..results import Finding, Origin, Partition, Selection, Verdict
 from . import doubts
+from .embedding import pairwise_notes
 from .intake import Intake
 from .request import Request
 from .sampling import Draw, label_all
@@ -124,7 +125,7 @@ class Search:
         return labels, cluster_means(frozen(self.matrix.values)[self.intake.rows], found, partition.k), []
 
     def _input_notes(self) -> list[str]:
-        notes = [*self.matrix.notes, *self.intake.notes]
+        notes = [*self.matrix.notes, *pairwise_notes(self.matrix), *self.intake.notes]
         if self.distinct < self.request.allowed.k_max:
             seen, rows = "sample" if self.sample else "data", "rows" if self.distinct > 1 else "row"
             notes.append(f"The {seen} has only {self.distinct} distinct {rows}, so k stops there.")

@@ -85,7 +85,7 @@ class Matrix:
         )
         return next((clause[0].lower() + clause[1:] for clause in clauses), "")
 
-# %% ../../nbs/library/tables/41_matrix.ipynb #4844bb0f
+# %% ../../nbs/library/tables/41_matrix.ipynb #fa5ef1c4
 def _array_matrix(data: Any, columns: Wanted | None, drop: Wanted | None) -> Matrix:
     whole = source = array_source(data)
     coding = ArrayCoding(source.shape[1])
@@ -94,10 +94,10 @@ def _array_matrix(data: Any, columns: Wanted | None, drop: Wanted | None) -> Mat
         positions, notes = pick(coding.used, columns, drop)
         coding = ArrayCoding(source.shape[1], positions)
         subset = Lazy((source.shape[0], len(positions)), lambda rows: whole[rows][:, positions])
-        source = source[:, positions] if is_dask_array(source) else subset
-    if is_sparse(data) and needs_reducing(chosen := data if coding.positions is None else data.tocsr()[:, positions]):
-        axes = WideMatrix(chosen := chosen.tocsr()).axes
-        source, coding, notes = reduced(chosen, axes), replace(coding, axes=axes), [*notes, reduction_note(axes)]
+        source = source[:, positions] if is_dask_array(source) or is_sparse(source) else subset
+    if needs_reducing(source):
+        axes = WideMatrix(source).axes
+        source, coding, notes = reduced(source, axes), replace(coding, axes=axes), [*notes, reduction_note(axes)]
     if is_float_array(source) and len(source) <= LONG:  # any other is checked as it is read
         check_size(source.size, 1, most_cells=math.inf)
         check_finite(source, coding.columns)
