@@ -17,7 +17,8 @@ from .arrays import Flags, Floats, Ints, Labels
 from .engine.kmeans import KMeansPath, fit_path
 from .engine.means import stacked_errors, stacked_means, stacked_nearest
 from .engine.parallel import draw_seed, run_tasks
-from .engine.tiles import quarters, row_space
+from .engine.tiles import quarters
+from .engine.wide import row_space
 from .notes import InputError, Setting
 from .results import Verdict
 from .selection.arguments import check_count

@@ -16,7 +16,7 @@ from .core import gabriel
 from .engine.kmeans import fit_path
 from .engine.means import cluster_means
 from .engine.parallel import draw_seed
-from .engine.tiles import row_space
+from .engine.wide import row_space
 from .notes import Note
 from .results import Verdict
 
@@ -35,7 +35,8 @@ _MIN_VARIANCE = 1e-10  # of the largest variance: what is left of an exact relat
 def whiten(X: Floats, labels: Labels | Ints) -> Floats:
     """`X` in coordinates where the covariance within the clusters is the identity, as far as it has a rank."""
     k = int(labels.max()) + 1
-    X = row_space(X) if X.shape[1] > len(X) else _unit_columns(X)
+    # The axes of a singular covariance, and so the answer for a seed, depend on the last digit. Keep it LAPACK's.
+    X = row_space(X, lapack=True) if X.shape[1] > len(X) else _unit_columns(X)
     X = X - X.mean(axis=0)
     noise = X - cluster_means(X, labels, k)[labels]
     variances, axes = np.linalg.eigh(noise.T @ noise / max(1, len(X) - k))

@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import pdist
 from sklearn.cluster import KMeans
 
 from gabriel_kcv import kmeans_path
-from gabriel_kcv.engine import tiles
-from gabriel_kcv.engine.compiling import kernel
+from gabriel_kcv.engine import search, tiles
+from gabriel_kcv.engine.compiling import frozen, kernel
 from gabriel_kcv.engine.kmeans import best_fit, fit_path
 from gabriel_kcv.engine.means import stacked_means
-from gabriel_kcv.engine.tiles import quarters
+from gabriel_kcv.engine.tiles import quarters, typical_row
+from gabriel_kcv.engine.wide import row_space
 
 seeds = st.integers(0, 2**32)
 
@@ -116,6 +118,48 @@ def test_means_are_the_same_to_the_bit_with_and_without_a_gap_elsewhere(seed, ro
     with_gaps = stacked_means(np.column_stack([X, np.full(rows, np.nan)]), labels, 5)
     assert np.array_equal(means, with_gaps[..., :-1], equal_nan=True) and np.isnan(means[:, 4]).all()
     assert np.allclose(means[2, labels[2, 0]], X[labels[2] == labels[2, 0]].mean(axis=0), rtol=1e-14)
+
+
+@pytest.mark.parametrize("columns", [1, 5, 40])
+@pytest.mark.parametrize(("levels", "kinds"), [(10, 30), (30, 900), (10, 5000)], ids=["few", "two rounds", "too many"])
+def test_means_by_atoms_are_the_plain_means(columns, levels, kinds):
+    rng = np.random.default_rng(columns)
+    labels = rng.integers(levels - 1, size=(levels, kinds))[:, rng.integers(kinds, size=3000)]  # one cluster is empty
+    X = 1e3 + rng.normal(size=(3000, columns))
+    expected = [stacked_means(X, row[None], levels)[0] for row in labels]
+    np.testing.assert_allclose(stacked_means(X, labels, levels), expected, rtol=1e-14)
+    assert (stacked_means(np.full_like(X, 0.1), labels, levels)[0, labels[0]] == 0.1).all()
+    X[7, 0] = np.nan
+    assert np.isclose(stacked_means(X, labels, levels)[0, labels[0, 7], 0], np.nanmean(X[labels[0] == labels[0, 7], 0]))
+
+
+@given(seeds, st.integers(1, 200), st.integers(1, 40))
+def test_the_typical_row_is_the_median_of_evenly_spaced_rows(seed, rows, columns):
+    rng = np.random.default_rng(seed)
+    X = np.where(rng.random((rows, columns)) < 0.3, np.nan, rng.integers(-5, 5, (rows, columns)))
+    X[0] = rng.normal(size=columns)
+    expected = np.nanquantile(X[:: max(1, rows // 31)], 0.5, axis=0, method="higher")
+    assert (typical_row(frozen(X)) == expected).all()
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1, 1e170])
+@pytest.mark.parametrize(("rows", "rank", "columns"), [(1, 1, 5), (9, 2, 33), (20, 20, 64), (40, 40, 4000)])
+def test_the_row_space_keeps_every_distance(rows, rank, columns, scale):
+    rng = np.random.default_rng(rows)
+    X = rng.normal(size=(rows, rank)) @ rng.normal(size=(rank, columns))
+    narrow = row_space(scale * X)
+    assert narrow.shape == (rows, rows)
+    np.testing.assert_allclose(pdist(narrow / scale), pdist(X), rtol=1e-12)
+
+
+def test_a_fit_does_not_depend_on_what_was_fitted_before():
+    rng = np.random.default_rng(0)
+    X, other = blobs(rng, 100, 5), blobs(rng, 110, 5, k=9)  # as many tiles, so they share their scratch arrays
+    other[rng.random(other.shape) < 0.2] = np.nan
+    search._kept_space.cache_clear()
+    fresh = fit_path(X, 8, seed=0).labels
+    fit_path(other, 8, seed=1)
+    assert (fit_path(X, 8, seed=0).labels == fresh).all() and search._kept_space.cache_info().hits == 2
 
 
 @given(seeds, st.integers(1, 9), st.integers(1, 5))

@@ -42,9 +42,9 @@ def _limit(libraries: Iterable[Any]) -> dict[Any, int]:
     _set_threads(dict.fromkeys(before, 1))
     return before
 
-# %% ../../nbs/library/engine/14_blas.ipynb #f059db73
+# %% ../../nbs/library/engine/14_blas.ipynb #fdf476a4
 _blas_lock = threading.Lock()
-# For each call under way: the libraries, and the process-wide counts that the first call changed.
+# For each call under way: the per-thread libraries, and the process-wide counts that the first call changed.
 _blas_calls: list[tuple[list[Any], dict[Any, int]]] = []
 
 
@@ -53,12 +53,12 @@ def single_threaded_blas() -> Iterator[None]:
     """Hold BLAS at one thread for this block; a process-wide limit stays until the last such block has ended."""
     with _blas_lock:
         if _blas_calls:
-            libraries, shared = _blas_calls[0][0], {}
+            per_thread, shared = _blas_calls[0][0], {}
         else:
             libraries = _blas(len(sys.modules))
-            shared = _limit(filterfalse(_is_per_thread, libraries))
-        own = _limit(filter(_is_per_thread, libraries))
-        _blas_calls.append((libraries, shared))
+            per_thread, shared = list(filter(_is_per_thread, libraries)), _limit(filterfalse(_is_per_thread, libraries))
+        own = _limit(per_thread) if per_thread else {}
+        _blas_calls.append((per_thread, shared))
     try:
         yield
     finally:

@@ -74,7 +74,7 @@ def inline(function: _Function) -> _Function:
 # %% ../../nbs/library/engine/01_compiling.ipynb #a8b421b7
 int64 = cast(Callable[[Any], int], np.int64)
 
-# %% ../../nbs/library/engine/01_compiling.ipynb #72858d1a
+# %% ../../nbs/library/engine/01_compiling.ipynb #00727e65
 def frozen(X: ArrayLike) -> Floats:
     """A read-only, row-major float64 view of `X`; a copy only if its layout differs."""
     array = np.asarray(X, np.float64, order="C")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['KMeansPath', 'fit_path', 'Fit', 'by_size', 'as_fit', 'best_fit']
 
-# %% ../../nbs/library/engine/07_kmeans.ipynb #1c1b246f
+# %% ../../nbs/library/engine/07_kmeans.ipynb #663c8354
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,17 +14,17 @@ import numpy as np
 from ..arrays import Floats, Ints, Labels, Singles
 from .compiling import frozen
 from .lanes import WIDTH
-from .line import MOST_RUNS, line_path
+from .line import MAX_RUNS, line_path
 from .means import cluster_means, stacked_errors, stacked_means
 from .search import climb, extend, finish, restart
-from .tiles import BLOCK, pack, row_space
+from .tiles import BLOCK, pack
+from .wide import row_space
 
-# %% ../../nbs/library/engine/07_kmeans.ipynb #00a87a46
+# %% ../../nbs/library/engine/07_kmeans.ipynb #96d807ae
 _TOLERANCE = 1e-4  # of the sum of squares: a sweep that gains less is the last
 _SAMPLE_ROWS = 2048
-_SAMPLE_CELLS = (
-    16_384  # few columns make rows cheap, and leave near ties between partitions that a small sample misjudges
-)
+# Few columns make rows cheap, and leave near ties between partitions that a small sample misjudges.
+_SAMPLE_CELLS = 16_384
 
 
 def _rows(tiles: Singles, index: Ints) -> Singles:
@@ -38,7 +38,7 @@ def _whole_blocks(centers: Floats | Singles) -> Singles:
     padded[..., :k, :] = np.where(np.isnan(centers), 0, centers)
     return padded
 
-
+# %% ../../nbs/library/engine/07_kmeans.ipynb #c941e554
 def _search(tiles: Singles, n: int, k_max: int, seed: int, effort: int) -> tuple[Labels, Floats]:
     """The labels at each k that the distinct rows allow, and their sums of squares in the tiles' units."""
     k_max = min(k_max, n)
@@ -53,17 +53,17 @@ def _search(tiles: Singles, n: int, k_max: int, seed: int, effort: int) -> tuple
         # With many columns, the sweeps after the first only turn the cuts through round clusters, for next to no gain.
         tolerance *= min(tiles.shape[1] / 2, 10)
         extend(tiles, _whole_blocks(stacked_means(sample, rough, len(rough))), seed, tolerance, labels, inertias)
-    found = int(np.isfinite(inertias).sum())
+    found = np.count_nonzero(inertias < np.inf)
     return labels[:found], inertias[:found]
 
-
+# %% ../../nbs/library/engine/07_kmeans.ipynb #99622c67
 def _add_random_starts(tiles: Singles, k: int, seed: int, n_starts: int, labels: Labels, inertias: Floats) -> None:
     """Try for a better fit at `k` from `n_starts` sets of random rows."""
     rng = np.random.default_rng([seed, k])
     for _ in range(n_starts):
         restart(tiles, _whole_blocks(_rows(tiles, rng.choice(labels.shape[1], k, replace=False))), k, labels, inertias)
 
-# %% ../../nbs/library/engine/07_kmeans.ipynb #5f71f4dd
+# %% ../../nbs/library/engine/07_kmeans.ipynb #d5f4579a
 @dataclass(frozen=True, eq=False)
 class KMeansPath:
     """Partitions of `X`: row k − 1 of `labels` has k clusters, or one for each distinct row if those are fewer."""
@@ -81,21 +81,21 @@ class KMeansPath:
         """The within-cluster sum of squares at each k."""
         return stacked_errors(self.X, self.centers, self.labels)
 
-
+# %% ../../nbs/library/engine/07_kmeans.ipynb #fb27e75d
 def fit_path(X: Floats, k_max: int, seed: int, effort: int = 1, n_starts: int = 0) -> KMeansPath:
     """k-means on the observed cells of `X`, for k = 1, …, `k_max`."""
-    if X.shape[1] == 1 and k_max <= MOST_RUNS and not np.isnan(X).any():
+    if X.shape[1] == 1 and k_max <= MAX_RUNS and not np.isnan(X).any():
         labels = line_path(X[:, 0], k_max)
     else:
         tiles = pack(row_space(X))
         labels, inertias = _search(tiles, len(X), k_max, seed, effort)
-        for k in range(2, len(labels) + 1 if n_starts else 0):
+        for k in range(2, len(labels) + 1) if n_starts else ():
             _add_random_starts(tiles, k, seed, n_starts, labels, inertias)
     if len(labels) < k_max:
         labels = labels[np.minimum(np.arange(k_max), len(labels) - 1)]
     return KMeansPath(X, labels)
 
-# %% ../../nbs/library/engine/07_kmeans.ipynb #6c08eb96
+# %% ../../nbs/library/engine/07_kmeans.ipynb #62da41c8
 @dataclass(frozen=True, eq=False)
 class Fit:
     """One k-means partition."""
@@ -107,23 +107,23 @@ class Fit:
     inertia: float
     """The within-cluster sum of squares."""
 
-
+# %% ../../nbs/library/engine/07_kmeans.ipynb #1635bdc9
 def by_size(labels: Labels | Ints) -> Ints:
     """The same clusters, numbered from the largest down, and in order of appearance among equals. −1 stays −1."""
     sizes = np.bincount(labels + 1)[1:]
-    first_rows = [np.argmax(labels == g) for g in range(len(sizes))]
-    rank = np.argsort(np.lexsort((first_rows, -sizes)))
-    renumbered: Ints = np.append(rank, -1)[labels]
+    first_rows = [(labels == g).argmax() for g in range(len(sizes))]
+    rank = np.lexsort((first_rows, -sizes)).argsort()
+    renumbered: Ints = np.concatenate([rank, [-1]]).take(labels)
     return renumbered
 
-
+# %% ../../nbs/library/engine/07_kmeans.ipynb #35633818
 def as_fit(X: Floats, labels: Labels) -> Fit:
     """The clusters that `labels` names, numbered by size, with their means and sum of squares."""
     ordered = by_size(labels)
     centers = cluster_means(X, ordered, int(ordered.max()) + 1)
     return Fit(ordered, centers, float(stacked_errors(X, centers[None], ordered[None])[0]))
 
-
+# %% ../../nbs/library/engine/07_kmeans.ipynb #75327424
 _FINAL_EFFORT = 2
 
 
@@ -135,5 +135,6 @@ def best_fit(X: Floats, k: int, seed: int, n_starts: int = 0) -> Fit:
     labels, inertias = _search(tiles, len(X), k, seed, _FINAL_EFFORT)
     k = len(labels)
     finish(tiles, k, labels, inertias)
-    _add_random_starts(tiles, k, seed, n_starts, labels, inertias)
+    if n_starts:
+        _add_random_starts(tiles, k, seed, n_starts, labels, inertias)
     return as_fit(X, labels[-1])

@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = ['stacked_means', 'cluster_means', 'stacked_nearest', 'nearest', 'stacked_errors', 'column_moments']
 
-# %% ../../nbs/library/engine/06_means.ipynb #1cc4437d
+# %% ../../nbs/library/engine/06_means.ipynb #51f77593
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints, Labels
 from .compiling import frozen, kernel, uniform
-from .lanes import WIDTH, bits, lane_of, load, load_some, lowest_bit, splat, store, total, where
+from .lanes import WIDTH, bits, load, load_some, lowest_bit, splat, store, store_some, total, where
 from .tiles import aligned, offset
 
-# %% ../../nbs/library/engine/06_means.ipynb #504b1d6e
+# %% ../../nbs/library/engine/06_means.ipynb #fede2cd6
 @kernel
 def _accumulate(X: Floats, labels: Labels, anchors: Floats, sums: Floats, counts: Floats) -> None:
     for i in range(len(X)):
@@ -31,9 +31,17 @@ def _accumulate(X: Floats, labels: Labels, anchors: Floats, sums: Floats, counts
                 store(counts, cell, load(counts, cell) + seen)
 
 
+def _observed_means(X: Floats, stack: Labels, k: int) -> Floats:
+    shape = (len(stack), k, -(-X.shape[1] // WIDTH) * WIDTH)
+    anchors, sums, counts = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
+    _accumulate(frozen(X), stack, anchors, sums, counts)
+    used = np.s_[..., : X.shape[1]]
+    return anchors[used] + sums[used] / np.maximum(counts[used], 1)
+
+# %% ../../nbs/library/engine/06_means.ipynb #195f24ba
 @kernel
-def _complete_means(X: Floats, labels: Labels, space: Floats, sizes: Ints, means: Floats) -> bool:
-    """The same means, faster, with one count for all of a cluster's columns. False if a cell is missing."""
+def _add_weighted(X: Floats, weights: Floats, labels: Labels, space: Floats, sizes: Floats, means: Floats) -> bool:
+    """Fill `sizes` and `means`, or return False if a cell is missing. With no `weights`, each row counts once."""
     levels, k, columns = means.shape
     for j in range(0, columns, WIDTH):
         for g in range(levels * k):
@@ -42,51 +50,107 @@ def _complete_means(X: Floats, labels: Labels, space: Floats, sizes: Ints, means
         for i in range(len(X)):
             # A plain load is faster. Its spare lanes run into the next rows, and their sums are never read.
             x = load(X, (i, j)) if i * columns + j + WIDTH <= X.size else load_some(X, (i, j), columns - j)
+            weight = weights[i] if len(weights) else 1.0
             for level in range(levels):
                 at = np.uint64(level * k + labels[level, i])  # numba tests a signed index for wrapping around
                 if sizes[at] == 0:
                     store(space, (at, 0, 0), x)
-                sizes[at] += 1
-                if columns == 1:
-                    space[at, 1, 0] += lane_of(x, 0) - space[at, 0, 0]
-                else:
-                    store(space, (at, 1, 0), load(space, (at, 1, 0)) + (x - load(space, (at, 0, 0))))
-        lanes = min(WIDTH, columns - j)
+                sizes[at] += weight
+                store(space, (at, 1, 0), load(space, (at, 1, 0)) + (x - load(space, (at, 0, 0))) * weight)
+        lanes = WIDTH if j + WIDTH < columns else columns - j
         for level in range(levels):
             for cluster in range(k):
                 g = level * k + cluster
                 sums = load(space, (g, 1, 0))
                 if ~bits(sums == sums) & ((1 << lanes) - 1):
                     return False
-                store(space, (g, 1, 0), load(space, (g, 0, 0)) + sums / sizes[g])  # 0 / 0 if it is empty
-                for lane in range(lanes):
-                    means[level, cluster, j + lane] = space[g, 1, lane]
+                store_some(means, (level, cluster, j), load(space, (g, 0, 0)) + sums / sizes[g], lanes)  # NaN if empty
     return True
 
+# %% ../../nbs/library/engine/06_means.ipynb #4545c128
+_UNWEIGHTED = np.empty(0)
 
+
+def _complete_means(X: Floats, stack: Labels, k: int, weights: Floats = _UNWEIGHTED) -> tuple[Floats, Floats] | None:
+    """The clusters' means and sizes, unless a cell is missing."""
+    means, sizes = np.empty((len(stack), k, X.shape[1])), np.empty(len(stack) * k)
+    complete = _add_weighted(frozen(X), weights, stack, aligned((len(sizes), 2, WIDTH), np.float64), sizes, means)
+    return (means, sizes) if complete else None
+
+# %% ../../nbs/library/engine/06_means.ipynb #5ba17e90
+_ATOM_BITS = 12
+_MAX_ATOMS = 2**_ATOM_BITS  # beyond this, their sums no longer fit in the processor's cache
+_SLOTS = 2 * _MAX_ATOMS
+
+
+@kernel
+def _cut_atoms(labels: Labels, label_bits: int, keys: Ints, slots: Ints, atoms: Labels, first_rows: Ints) -> int:
+    """Cut `atoms` by `labels`, and return how many there are then; 0 if `first_rows` has no room for them."""
+    for i in range(len(atoms)):
+        keys[i] = atoms[i]
+    for level in range(len(labels)):
+        for i in range(len(atoms)):
+            keys[i] = keys[i] << label_bits | labels[level, i]
+    count = 0
+    for i in range(len(atoms)):
+        slot = np.uint64(keys[i]) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(63 - _ATOM_BITS)  # Fibonacci hashing
+        while slots[slot] >= 0 and keys[np.uint64(slots[slot])] != keys[i]:  # a slot holds the first row of an atom
+            slot = (slot + np.uint64(1)) % np.uint64(_SLOTS)
+        if slots[slot] >= 0:
+            atoms[i] = atoms[np.uint64(slots[slot])]
+        elif count == len(first_rows):
+            return 0
+        else:
+            slots[slot], first_rows[count], atoms[i] = i, i, count
+            count += 1
+    return count
+
+# %% ../../nbs/library/engine/06_means.ipynb #ce9fcbd1
+def _find_atoms(stack: Labels, k: int) -> tuple[Labels, Ints] | None:
+    """Each row's atom, and each atom's first row; None if there are too many atoms to save any work."""
+    rows, label_bits, count = stack.shape[1], int(k).bit_length(), 0
+    atoms, first_rows = np.zeros(rows, np.int32), np.empty(min(rows // 2, _MAX_ATOMS), np.int64)
+    levels = (63 - _ATOM_BITS) // label_bits
+    for first in range(0, len(stack), levels):
+        keys, slots = np.empty(rows, np.int64), np.full(_SLOTS, -1, np.int64)
+        if not (count := _cut_atoms(stack[first : first + levels], label_bits, keys, slots, atoms, first_rows)):
+            return None
+    return atoms, first_rows[:count]
+
+# %% ../../nbs/library/engine/06_means.ipynb #ccf74f76
+def _means_by_atoms(X: Floats, stack: Labels, k: int) -> tuple[Floats, Floats] | None:
+    """`_complete_means`, in one pass over the rows if they fall into few atoms."""
+    if (found := _find_atoms(stack, k)) is None:
+        return _complete_means(X, stack, k)
+    atoms, first_rows = found
+    if (of_atoms := _complete_means(X, atoms[None], len(first_rows))) is None:
+        return None
+    means, sizes = of_atoms
+    return _complete_means(means[0], stack.take(first_rows, axis=1), k, sizes)
+
+# %% ../../nbs/library/engine/06_means.ipynb #49ac353a
 def _stack(labels: ArrayLike, rows: int, k: int) -> Labels:
     """Kernels do not check bounds, so labels are checked on the way in."""
     stack = np.asarray(labels, np.int32, order="C")
     if not stack.flags.writeable:  # which would be another type to compile for
         stack = stack.copy()
-    if stack.shape[1] != rows or (stack.size and stack.view(np.uint32).max() >= k):
+    if stack.shape[1] != rows or (stack.size and np.maximum.reduce(stack.view(np.uint32), None) >= k):
         raise ValueError(f"Expected a label from 0 to {k - 1} for each of {rows} rows.")
     return stack
+
+# %% ../../nbs/library/engine/06_means.ipynb #7f8f1921
+_MIN_VECTORS_FOR_ATOMS = 20_000  # to add up: with fewer, the extra calls cost more than they save
 
 
 def stacked_means(X: Floats, labels: ArrayLike, k: int) -> Floats:
     """The means (partitions × k × columns) under each row of `labels`; NaN where a cluster has no observed cell."""
     stack = _stack(labels, len(X), k)
-    X, means, clusters = frozen(X), np.empty((len(stack), k, X.shape[1])), len(stack) * k
-    if _complete_means(X, stack, aligned((clusters, 2, WIDTH), np.float64), np.empty(clusters, np.int64), means):
-        return means
-    shape = (len(stack), k, -(-X.shape[1] // WIDTH) * WIDTH)
-    anchors, sums, counts = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape)
-    _accumulate(X, stack, anchors, sums, counts)
-    used = np.s_[..., : X.shape[1]]
-    return anchors[used] + sums[used] / np.maximum(counts[used], 1)
+    vectors = stack.size * -(-X.shape[1] // WIDTH)
+    method = _means_by_atoms if len(stack) > 2 and vectors > _MIN_VECTORS_FOR_ATOMS else _complete_means
+    complete = method(X, stack, k)
+    return complete[0] if complete else _observed_means(X, stack, k)
 
-
+# %% ../../nbs/library/engine/06_means.ipynb #fb5a7ab7
 def cluster_means(X: Floats, labels: ArrayLike, k: int) -> Floats:
     """The mean of each of `k` clusters. Where a cluster has no observed cell, the column's mean stands in."""
     means: Floats = stacked_means(X, np.asarray(labels)[None], k)[0]
@@ -94,8 +158,8 @@ def cluster_means(X: Floats, labels: ArrayLike, k: int) -> Floats:
         means = np.where(np.isnan(means), stacked_means(X, np.zeros((1, len(X))), 1)[0], means)
     return means
 
-# %% ../../nbs/library/engine/06_means.ipynb #25e7db4d
-_TIE = 1 + 1e-12  # distances this close differ only by rounding
+# %% ../../nbs/library/engine/06_means.ipynb #e8b42990
+_MAX_TIE_RATIO = 1 + 1e-12  # distances this close differ only by rounding
 
 
 @kernel
@@ -119,20 +183,20 @@ def _assign(X: Floats, centers: Floats, seed: int, tile: Floats, distances: Floa
             choice, taken = splat(np.int32(0)), 0
             tied = 0
             for g in range(k - 1, -1, -1):
-                near = load(distances, (g, 0)) <= lowest * _TIE
+                near = load(distances, (g, 0)) <= lowest * _MAX_TIE_RATIO
                 choice = where(near, splat(np.int32(g)), choice)
                 tied |= taken & bits(near)
                 taken |= bits(near)
             store(labels, (level, start), choice)
             while tied and seed >= 0:
-                lane, luckiest = lowest_bit(tied), -1.0
+                lane, highest_draw = lowest_bit(tied), -1.0
                 for g in range(k):
-                    luck = uniform(seed + level, (g << 40) + start + lane)
-                    if bits(load(distances, (g, 0)) <= lowest * _TIE) >> lane & 1 and luck > luckiest:
-                        labels[level, start + lane], luckiest = g, luck
+                    draw = uniform(seed + level, (g << 40) + start + lane)
+                    if bits(load(distances, (g, 0)) <= lowest * _MAX_TIE_RATIO) >> lane & 1 and draw > highest_draw:
+                        labels[level, start + lane], highest_draw = g, draw
                 tied &= tied - 1
 
-
+# %% ../../nbs/library/engine/06_means.ipynb #4085371c
 def stacked_nearest(X: Floats, centers: Floats, seed: int | None = None) -> Labels:
     """Each row's nearest centre (partitions × rows), for each set of centres in the stack."""
     if centers.shape[2] != X.shape[1]:
@@ -142,12 +206,12 @@ def stacked_nearest(X: Floats, centers: Floats, seed: int | None = None) -> Labe
     _assign(frozen(X), frozen(centers), -1 if seed is None else seed, tile, distances, labels)
     return labels[:, : len(X)]
 
-
+# %% ../../nbs/library/engine/06_means.ipynb #8f859bf5
 def nearest(X: Floats, centers: Floats) -> Ints:
     """Each row's nearest centre, judged on its observed cells."""
     return stacked_nearest(X, centers[None]).astype(np.int64).ravel()
 
-# %% ../../nbs/library/engine/06_means.ipynb #52b2977b
+# %% ../../nbs/library/engine/06_means.ipynb #6af3e465
 @kernel
 def _add_errors(X: Floats, centers: Floats, labels: Labels, errors: Floats) -> None:
     for level in range(len(labels)):
@@ -159,14 +223,14 @@ def _add_errors(X: Floats, centers: Floats, labels: Labels, errors: Floats) -> N
                 squares += step * step
         errors[level] = total(squares)
 
-
+# %% ../../nbs/library/engine/06_means.ipynb #c14d06bd
 def stacked_errors(X: Floats, centers: Floats, labels: ArrayLike) -> Floats:
     """For each partition, the sum of squared distances from the rows to the centres that their labels name."""
     errors = np.empty(len(centers))
     _add_errors(frozen(X), frozen(centers), _stack(labels, len(X), centers.shape[1]), errors)
     return errors
 
-# %% ../../nbs/library/engine/06_means.ipynb #c0ac001f
+# %% ../../nbs/library/engine/06_means.ipynb #8c731d3d
 @kernel
 def _add_moments(X: Floats, counts: Floats, means: Floats, reach: Floats, squares: Floats) -> None:
     for j in range(0, X.shape[1], WIDTH):
@@ -188,7 +252,7 @@ def _add_moments(X: Floats, counts: Floats, means: Floats, reach: Floats, square
         store(reach, (j,), largest)
         store(squares, (j,), squared)
 
-
+# %% ../../nbs/library/engine/06_means.ipynb #98b40b0b
 def column_moments(X: Floats) -> tuple[Floats, Floats, Floats]:
     """Each column's number of observed cells, their mean and their standard deviation."""
     moments = np.empty((4, -(-X.shape[1] // WIDTH) * WIDTH))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['draw_seed', 'workers', 'thread_count', 'watching', 'stream_locally', 'stream_tasks', 'run_tasks']
 
-# %% ../../nbs/library/engine/08_parallel.ipynb #14518a15
+# %% ../../nbs/library/engine/08_parallel.ipynb #de7597e7
 import os
 import sys
 from collections import deque
@@ -14,7 +14,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
-from numbers import Integral
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -29,15 +28,13 @@ def draw_seed(rng: np.random.Generator) -> int:
     """A seed for one task."""
     return int(rng.integers(2**62))
 
-# %% ../../nbs/library/engine/08_parallel.ipynb #dd13e3c1
+# %% ../../nbs/library/engine/08_parallel.ipynb #16b12689
 _n_jobs: ContextVar[int | None] = ContextVar("n_jobs", default=None)
 
 
 @contextmanager
 def workers(n_jobs: int | None) -> Iterator[None]:
     """Use `n_jobs` workers within the block: −1 for every core, −2 for all but one; None changes nothing."""
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs is {n_jobs!r}; give a number of workers, −1 for every core, or None.")
     token = _n_jobs.set(_n_jobs.get() if n_jobs is None else int(n_jobs))
     try:
         yield
@@ -93,10 +90,15 @@ def watching(report: Callable[[int, int], None] | None) -> Iterator[None]:
     finally:
         _watcher.reset(token)
 
-# %% ../../nbs/library/engine/08_parallel.ipynb #7bfbcb58
+# %% ../../nbs/library/engine/08_parallel.ipynb #f778a5b8
 def _run_alone(function: Callable[..., _Result], task: Any, *shared: Any) -> _Result:
-    with workers(1), watching(None), single_threaded_blas():
-        return function(task, *shared)
+    jobs, watcher = _n_jobs.set(1), _watcher.set(None)  # as `workers` and `watching` would, in a tenth of the time
+    try:
+        with single_threaded_blas():
+            return function(task, *shared)
+    finally:
+        _watcher.reset(watcher)
+        _n_jobs.reset(jobs)
 
 # %% ../../nbs/library/engine/08_parallel.ipynb #f0549fe1
 @cache

@@ -5,19 +5,32 @@
 # %% auto #0
 __all__ = ['climb', 'extend', 'restart', 'finish']
 
-# %% ../../nbs/library/engine/05_search.ipynb #040e2c8c
+# %% ../../nbs/library/engine/05_search.ipynb #3da4b955
+import threading
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Labels, Singles
 from .compiling import inline, int64, kernel, routine, uniform
-from .lanes import ALL_LANES, WIDTH, bits, lane_of, load, lowest_bit, splat, store, total, where
-from .partition import Partition, blank_partitions, copy_partition, count_rows, move, nth, settle
+from .lanes import WIDTH, bits, load, lowest_bit, splat, store, total, where
+from gabriel_kcv.engine.partition import (
+    Partition,
+    adopt,
+    blank_partitions,
+    copy_partition,
+    count_as_one,
+    count_rows,
+    move,
+    nth,
+    renumber,
+    settle,
+)
 from .tiles import BLOCK, aligned_zeros, offset, tile_distances
 
-# %% ../../nbs/library/engine/05_search.ipynb #91353cf2
-_PULL = 0.5
+# %% ../../nbs/library/engine/05_search.ipynb #f68fa45c
+_PULL = 0.5  # of the way from a candidate row back to its centre
 _CANDIDATES = 2 * BLOCK
 
 
@@ -29,15 +42,15 @@ class _Proposals(NamedTuple):
     attracted: Ints  # for each, and then for the best: a bit for every row of each tile
 
 
-def _blank_proposals(tiles: Singles) -> _Proposals:
+def _blank_proposals(shape: tuple[int, ...]) -> _Proposals:
     arrays = aligned_zeros(
-        ((_CANDIDATES, tiles.shape[1]), np.float32),
-        ((_CANDIDATES, tiles.shape[1] + 2, WIDTH), np.float32),
-        ((_CANDIDATES + 1, len(tiles)), np.int64),
+        ((_CANDIDATES, shape[1]), np.float32),
+        ((_CANDIDATES, shape[1] + 2, WIDTH), np.float32),
+        ((_CANDIDATES + 1, shape[0]), np.int64),
     )
     return _Proposals(*arrays)
 
-
+# %% ../../nbs/library/engine/05_search.ipynb #592ff36f
 @inline
 def _draw_candidates(
     tiles: Singles, part: Partition, inertia: float, seed: int, draw: int, candidates: Singles, first: int
@@ -60,7 +73,7 @@ def _draw_candidates(
             x, center = tiles[t, j, i % WIDTH], part.centers[part.labels[i], j]
             candidates[first + c, j] = x + _PULL * (center - x) if x == x else center
 
-
+# %% ../../nbs/library/engine/05_search.ipynb #1cd4f6ac
 @routine
 def _propose(tiles: Singles, part: Partition, inertia: float, seed: int, draw: int, proposals: _Proposals) -> float:
     """Note the rows that the best of a few candidates attracts, and return its gain."""
@@ -73,29 +86,33 @@ def _propose(tiles: Singles, part: Partition, inertia: float, seed: int, draw: i
             store(sums, (c, j, 0), splat(np.float32(0)))
     for t in range(len(tiles)):
         tile_distances(tiles, t, candidates, len(candidates), part.distances)
+        costs, attracting = load(part.costs, (t * WIDTH,)), 0
         for c in range(_CANDIDATES):
-            saving = load(part.costs, (t * WIDTH,)) - load(part.distances, (c, 0))
+            saving = costs - load(part.distances, (c, 0))
             attracted = splat(np.float32(0)) < saving
             flags[c, t] = bits(attracted)
-            if not bits(attracted):
-                continue
+            attracting |= (bits(attracted) != 0) << c  # a branch here would be mispredicted half of the time
+            store(sums, (c, columns, 0), load(sums, (c, columns, 0)) + where(attracted, splat(np.float32(1)), 0))
+            store(sums, (c, columns + 1, 0), load(sums, (c, columns + 1, 0)) + where(attracted, saving, 0))
+        while attracting:
+            c = lowest_bit(attracting)
+            attracting &= attracting - 1
+            attracted = load(part.distances, (c, 0)) < costs
             for j in range(columns):
                 step = offset(load(tiles, (t, j, 0)), splat(candidates[c, j]))
                 store(sums, (c, j, 0), load(sums, (c, j, 0)) + where(attracted, step, 0))
-            store(sums, (c, columns, 0), load(sums, (c, columns, 0)) + where(attracted, splat(np.float32(1)), 0))
-            store(sums, (c, columns + 1, 0), load(sums, (c, columns + 1, 0)) + where(attracted, saving, 0))
     for c in range(_CANDIDATES):
         count, gain = max(1.0, total(load(sums, (c, columns, 0)))), float(total(load(sums, (c, columns + 1, 0))))
         for j in range(columns):
             shift = total(load(sums, (c, j, 0)))
             gain += shift * shift / count
-        if gain > best:
+        if c == 0 or gain > best:
             best = gain
             for t in range(len(tiles)):
                 flags[_CANDIDATES, t] = flags[c, t]
     return best
 
-
+# %% ../../nbs/library/engine/05_search.ipynb #964c7c53
 @routine
 def _open_cluster(tiles: Singles, part: Partition, k: int, proposals: _Proposals) -> None:
     """Move to cluster `k` the rows that are nearer to the proposed centre than to their own."""
@@ -105,7 +122,7 @@ def _open_cluster(tiles: Singles, part: Partition, k: int, proposals: _Proposals
             move(tiles, t * WIDTH + lowest_bit(attracted), part, k)
             attracted &= attracted - 1
 
-# %% ../../nbs/library/engine/05_search.ipynb #38a2d5f2
+# %% ../../nbs/library/engine/05_search.ipynb #fa724724
 @inline
 def _absorb(part: Partition, keeper: int, leaver: int) -> None:
     """Move every row of cluster `leaver` to cluster `keeper`."""
@@ -118,7 +135,7 @@ def _absorb(part: Partition, keeper: int, leaver: int) -> None:
             store(table, (keeper, j), load(table, (keeper, j)) + load(table, (leaver, j)))
             store(table, (leaver, j), splat(0.0))
 
-
+# %% ../../nbs/library/engine/05_search.ipynb #1da9855a
 @routine
 def _merge_cheapest(part: Partition, k: int) -> None:
     """Turn `k` clusters into `k - 1`."""
@@ -136,10 +153,10 @@ def _merge_cheapest(part: Partition, k: int) -> None:
     if leaver < k - 1:
         _absorb(part, leaver, k - 1)
 
-# %% ../../nbs/library/engine/05_search.ipynb #68cff8f0
-_LOOK_BACK = 2
-_OPEN = _LOOK_BACK + 1
-_ROUNDING = 1e-28  # per row: below this, a sum of squares is the rounding of float64 sums
+# %% ../../nbs/library/engine/05_search.ipynb #2346a5af
+_LOOK_BACK = 2  # how far below the newest k a fit may still improve
+_OPEN_FITS = _LOOK_BACK + 1
+_MIN_INERTIA = 1e-28  # per row: below this, a sum of squares is the rounding of float64 sums
 
 
 @inline
@@ -150,7 +167,7 @@ def _report(part: Partition, inertia: float, k: int, labels: Labels, inertias: F
         for i in range(labels.shape[1]):
             labels[k - 1, i] = part.labels[i]
 
-
+# %% ../../nbs/library/engine/05_search.ipynb #f2de915c
 @kernel
 def _climb(
     tiles: Singles,
@@ -159,24 +176,24 @@ def _climb(
     tolerance: float,
     labels: Labels,
     inertias: Floats,
-    fits: Partition,  # the one for k is at k % _OPEN, and the last is the trial
+    fits: Partition,  # the one for k is at k % _OPEN_FITS, and the last is the trial
     best: Floats,
     proposals: _Proposals,
 ) -> None:
     n, k, draw = labels.shape[1], int64(1), int64(0)
-    first, trial = nth(fits, k), nth(fits, int64(_OPEN))
-    count_rows(tiles, n, first)
+    first, trial = nth(fits, k), nth(fits, int64(_OPEN_FITS))
+    count_as_one(tiles, n, first)
     best[k] = inertia = settle(tiles, first, k, tolerance, np.inf)
     _report(first, inertia, k, labels, inertias)
     for newest in range(2, len(best)):
-        if best[newest - 1] <= _ROUNDING * n:
+        if best[newest - 1] <= _MIN_INERTIA * n:
             return
         best[newest] = np.inf
         for _ in range(tries):
             source, step, turned = newest - 1, 1, False
             while True:
                 k = source + step
-                copy_partition(nth(fits, source % _OPEN), trial)
+                copy_partition(nth(fits, source % _OPEN_FITS), trial)
                 if step > 0:
                     draw += 1
                     _propose(tiles, trial, best[source], seed, draw, proposals)
@@ -187,7 +204,7 @@ def _climb(
                 improved = inertia < (1 - tolerance) * best[k]
                 if improved:
                     best[k] = inertia
-                    copy_partition(trial, nth(fits, k % _OPEN))
+                    copy_partition(trial, nth(fits, k % _OPEN_FITS))
                     _report(trial, inertia, k, labels, inertias)
                 if step > 0 and k == newest:  # at the top: look back, once
                     if turned or k == 2:
@@ -197,38 +214,35 @@ def _climb(
                     source = k
                 else:  # as far down as it pays: grow again from the lowest fit that improved
                     source, step = (k if improved else k + 1), 1
-                    if source == newest or best[source] <= _ROUNDING * n:
+                    if source == newest or best[source] <= _MIN_INERTIA * n:
                         break
 
+# %% ../../nbs/library/engine/05_search.ipynb #02c8b2f5
+_MAX_KEPT_CELLS = 2**16  # in the tiles or in one table of sums: larger scratch arrays are not kept
 
+
+def _blank_space(shape: tuple[int, ...], top: int) -> tuple[Partition, Floats, _Proposals]:
+    return blank_partitions(shape, top, _OPEN_FITS + 1), np.zeros(top + 1), _blank_proposals(shape)
+
+
+@lru_cache(maxsize=16)
+def _kept_space(thread: int, shape: tuple[int, ...], top: int) -> tuple[Partition, Floats, _Proposals]:
+    return _blank_space(shape, top)
+
+# %% ../../nbs/library/engine/05_search.ipynb #0563d35c
 def climb(tiles: Singles, seed: int, tries: int, tolerance: float, labels: Labels, inertias: Floats) -> None:
     """Improve on the fits in `labels` (k_max × rows), whose sums of squares are `inertias`; infinity means no fit yet.
 
     The climb stops when every distinct row has a cluster of its own.
     """
     top = len(inertias) + _LOOK_BACK
-    fits = blank_partitions(tiles, top, _OPEN + 1)
-    _climb(tiles, seed, tries, tolerance, labels, inertias, fits, np.zeros(top + 1), _blank_proposals(tiles))
+    if max(len(tiles) * WIDTH, top) * max(tiles.shape[1], WIDTH) > _MAX_KEPT_CELLS:
+        fits, best, proposals = _blank_space(tiles.shape, top)
+    else:
+        fits, best, proposals = _kept_space(threading.get_ident(), tiles.shape, top)
+    _climb(tiles, seed, tries, tolerance, labels, inertias, fits, best, proposals)
 
-# %% ../../nbs/library/engine/05_search.ipynb #8d6102cb
-@routine
-def _adopt(tiles: Singles, n: int, part: Partition, centers: Singles, k: int) -> None:
-    """Move every row to the nearest of the first `k` of `centers`."""
-    for t in range(len(tiles)):
-        tile_distances(tiles, t, centers, k, part.distances)
-        nearest, lowest = splat(np.int32(0)), load(part.distances, (0, 0))
-        for g in range(1, k):
-            distance = load(part.distances, (g, 0))
-            nearest = where(distance < lowest, splat(np.int32(g)), nearest)
-            lowest = where(distance < lowest, distance, lowest)
-        leaving = bits(nearest == load(part.labels, (t * WIDTH,))) ^ ALL_LANES
-        while leaving:
-            lane = lowest_bit(leaving)
-            if t * WIDTH + lane < n:
-                move(tiles, t * WIDTH + lane, part, int64(lane_of(nearest, lane)))
-            leaving &= leaving - 1
-
-
+# %% ../../nbs/library/engine/05_search.ipynb #66eb1023
 @inline
 def _far_cost(part: Partition, mean_cost: float) -> float:
     """The part of the sum of squares that comes from rows unusually far from their centre."""
@@ -238,7 +252,7 @@ def _far_cost(part: Partition, mean_cost: float) -> float:
         far += where(cost <= 4 * mean_cost, splat(np.float32(0)), cost)
     return float(total(far))
 
-
+# %% ../../nbs/library/engine/05_search.ipynb #b335e5fa
 @kernel
 def _extend(
     tiles: Singles,
@@ -251,13 +265,15 @@ def _extend(
     proposals: _Proposals,
 ) -> None:
     n, part, grown = labels.shape[1], nth(pair, int64(0)), nth(pair, int64(1))
-    count_rows(tiles, n, part)
+    count_as_one(tiles, n, part)
     previous = np.inf
     for k in range(1, len(inertias) + 1):
         copy_partition(part, grown)
         inertia = np.inf
         if k <= len(centers):
-            _adopt(tiles, n, part, centers[k - 1], k)
+            if k > 1:
+                renumber(grown, part, centers[k - 1], k)
+                adopt(tiles, n, part, centers[k - 1], k)
             inertia = settle(tiles, part, k, tolerance, np.inf)
         suspect = k > 1 and previous - _far_cost(grown, previous / n) <= inertia
         if suspect and previous - _propose(tiles, grown, previous, seed, k, proposals) < inertia:
@@ -265,34 +281,34 @@ def _extend(
             inertia = settle(tiles, grown, k, tolerance, np.inf)
             copy_partition(grown, part)
         _report(part, inertia, k, labels, inertias)
-        if inertia <= _ROUNDING * n:
+        if inertia <= _MIN_INERTIA * n:
             return
         previous = inertia
 
-
+# %% ../../nbs/library/engine/05_search.ipynb #5bcc5ed3
 def extend(tiles: Singles, centers: Singles, seed: int, tolerance: float, labels: Labels, inertias: Floats) -> None:
     """Like `climb`, but start each k from `centers[k - 1]`, where there is one. They hold whole blocks of centres."""
-    pair = blank_partitions(tiles, len(inertias), 2)
-    _extend(tiles, centers, seed, tolerance, labels, inertias, pair, _blank_proposals(tiles))
+    pair = blank_partitions(tiles.shape, len(inertias), 2)
+    _extend(tiles, centers, seed, tolerance, labels, inertias, pair, _blank_proposals(tiles.shape))
 
-
+# %% ../../nbs/library/engine/05_search.ipynb #75986961
 @kernel
 def _settle_fully(tiles: Singles, centers: Singles, k: int, labels: Labels, inertias: Floats, stack: Partition) -> None:
     part = nth(stack, int64(0))
     count_rows(tiles, labels.shape[1], part)
     if len(centers):
-        _adopt(tiles, labels.shape[1], part, centers, k)
+        adopt(tiles, labels.shape[1], part, centers, k)
     _report(part, settle(tiles, part, k, 0.0, np.inf), k, labels, inertias)
 
-
+# %% ../../nbs/library/engine/05_search.ipynb #18f3c8c0
 def restart(tiles: Singles, centers: Singles, k: int, labels: Labels, inertias: Floats) -> None:
     """Settle `k` clusters from `centers` until nothing moves, and record the fit if it is the best so far."""
-    _settle_fully(tiles, centers, k, labels, inertias, blank_partitions(tiles, k, 1))
+    _settle_fully(tiles, centers, k, labels, inertias, blank_partitions(tiles.shape, k, 1))
 
-
+# %% ../../nbs/library/engine/05_search.ipynb #d8d5f91c
 def finish(tiles: Singles, k: int, labels: Labels, inertias: Floats) -> None:
     """Settle the fit on record at `k` until nothing moves."""
-    stack = blank_partitions(tiles, k, 1)
+    stack = blank_partitions(tiles.shape, k, 1)
     stack.labels[0, : labels.shape[1]] = labels[k - 1]
     inertias[k - 1] = np.inf  # the settled fit replaces it, however little it gains
     _settle_fully(tiles, np.empty((0, 0), np.float32), k, labels, inertias, stack)

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite.binding as llvm
 import numpy as np
 from numba import njit
 from numba.core import serialize
@@ -64,33 +65,42 @@ class _ForgivingCache(FunctionCache):
         except OSError:
             self.disk_failed = True
 
-# %% ../../nbs/library/engine/12_shortcuts.ipynb #6c2e61f8
+# %% ../../nbs/library/engine/12_shortcuts.ipynb #23bdc9c5
 def _defined(module: Any) -> list[Any]:
     return [function for function in module.functions if not function.is_declaration]
 
 
-class _RoutineCode(JITCodeLibrary):
+class _Code(JITCodeLibrary):
+    def _passes(self) -> Any:
+        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options.loop_unrolling = options.slp_vectorization = False
+        options.loop_vectorization = True
+        return llvm.create_pass_builder(self._codegen._tm, options)
+
+    def _optimize_functions(self, module: Any) -> None:
+        for function in _defined(module):
+            if module.name == "wrapper":
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+            else:
+                passes = self._passes()
+                passes.getFunctionPassManager().run(function, passes)
+
+# %% ../../nbs/library/engine/12_shortcuts.ipynb #26e6ca71
+class _RoutineCode(_Code):
     def _optimize_final_module(self) -> None:
         self._shared_module = self._final_module.clone()  # what the callers link in
         for shared, own in zip(_defined(self._shared_module), _defined(self._final_module), strict=True):
             shared.linkage, own.linkage = "linkonce_odr", "available_externally"  # the latter gets no machine code
 
-# %% ../../nbs/library/engine/12_shortcuts.ipynb #afc1e154
-class _KernelCode(JITCodeLibrary):
-    def add_llvm_module(self, module: Any) -> None:
-        if module.name != "wrapper":
-            super().add_llvm_module(module)  # type: ignore[no-untyped-call]
-            return
-        for function in _defined(module):
-            function.add_function_attribute("noinline")
-            function.add_function_attribute("optnone")
-        self._final_module.link_in(module)
-
+# %% ../../nbs/library/engine/12_shortcuts.ipynb #5cec873c
+class _KernelCode(_Code):
     def _optimize_final_module(self) -> None:
         for function in _defined(self._final_module):
             if function.linkage.name == "linkonce_odr":  # a routine
                 function.linkage = "internal"
-        super()._optimize_final_module()  # type: ignore[no-untyped-call]
+        passes = self._passes()
+        passes.getModulePassManager().run(self._final_module, passes)
 
 # %% ../../nbs/library/engine/12_shortcuts.ipynb #570bc046
 class _Compiler(Compiler):
