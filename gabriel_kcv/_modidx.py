@@ -557,6 +557,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                           'gabriel_kcv/engine/shortcuts.py'),
                                               'gabriel_kcv.engine.shortcuts._Code._passes': ( 'library/engine/shortcuts.html#_code._passes',
                                                                                               'gabriel_kcv/engine/shortcuts.py'),
+                                              'gabriel_kcv.engine.shortcuts._Code.add_ir_module': ( 'library/engine/shortcuts.html#_code.add_ir_module',
+                                                                                                    'gabriel_kcv/engine/shortcuts.py'),
                                               'gabriel_kcv.engine.shortcuts._Compiler': ( 'library/engine/shortcuts.html#_compiler',
                                                                                           'gabriel_kcv/engine/shortcuts.py'),
                                               'gabriel_kcv.engine.shortcuts._Compiler.__init__': ( 'library/engine/shortcuts.html#_compiler.__init__',

@@ -14,7 +14,7 @@ from uuid import uuid4
 
 from joblib import Parallel, delayed, parallel_config
 
-# %% ../../nbs/library/engine/10_cluster.ipynb #aa362864
+# %% ../../nbs/library/engine/10_cluster.ipynb #fb10179d
 _Result = TypeVar("_Result")
 
 
@@ -28,7 +28,7 @@ def _send(client: Any, shared: tuple[Any, ...]) -> Any:
     wait([client.submit(len, parcel, workers=[at], allow_other_workers=True, pure=False) for at in client.nthreads()])
     return parcel
 
-
+# %% ../../nbs/library/engine/10_cluster.ipynb #1fcb7702
 def _call_with(call: Callable[..., _Result], parcel: Any) -> _Result:
     # joblib runs the tasks itself if the cluster has a single thread, and then nobody has opened the parcel.
     return call(*(parcel if isinstance(parcel, tuple) else parcel.result()))

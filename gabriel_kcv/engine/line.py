@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints, Labels
 from .compiling import frozen, kernel
 from .lanes import WIDTH, load_some, splat, store, where
 
-# %% ../../nbs/library/engine/09_line.ipynb #2464f928
+# %% ../../nbs/library/engine/09_line.ipynb #93193f90
 MAX_RUNS = 512
 
 
@@ -27,8 +27,9 @@ def _possible_cuts(ordered: Floats) -> Ints:
             gaps = gaps[inner - 1]
         widest = inner[np.argpartition(gaps, -MAX_RUNS // 4)[-MAX_RUNS // 4 :]]
         inner = np.concatenate([by_rank, by_value, widest])
-    cuts: Ints = np.sort(np.concatenate([[0], inner, [len(ordered)]]))
-    return cuts[np.concatenate([[True], cuts[1:] > cuts[:-1]])]  # `np.unique` takes several times as long
+    cuts = np.sort(np.concatenate([[0], inner, [len(ordered)]]))
+    distinct: Ints = cuts[np.concatenate([[True], cuts[1:] > cuts[:-1]])]  # `np.unique` takes several times as long
+    return distinct
 
 # %% ../../nbs/library/engine/09_line.ipynb #6a4a62c8
 def _running_totals(values: Floats, cuts: Ints) -> Floats:

@@ -77,12 +77,15 @@ class _Code(JITCodeLibrary):
         options.loop_vectorization = True
         return llvm.create_pass_builder(self._codegen._tm, options)
 
+    def add_ir_module(self, module: Any) -> None:
+        if module.name == "wrapper":
+            for function in _defined(module):
+                function.attributes.update(["noinline", "optnone"])
+        super().add_ir_module(module)  # type: ignore[no-untyped-call]
+
     def _optimize_functions(self, module: Any) -> None:
-        for function in _defined(module):
-            if module.name == "wrapper":
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
-            else:
+        if module.name != "wrapper":
+            for function in _defined(module):
                 passes = self._passes()
                 passes.getFunctionPassManager().run(function, passes)
 

@@ -81,8 +81,8 @@ def beside_peers(tables: Mapping[str, Floats] | None = None) -> pd.DataFrame:
     table.loc["overall", "worst W"] = table["worst W"].max()
     return table.round({name: 4 if name.endswith("W") else 1 for name in table})
 
-# %% ../../nbs/library/studies/21_speed.ipynb #096131c7
-_LISTED = 5
+# %% ../../nbs/library/studies/21_speed.ipynb #572a22dd
+_MAX_LISTED = 5
 
 
 def beside_silhouette(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -97,16 +97,16 @@ def beside_silhouette(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         rows[f"{name}, {len(table):,} × {table.shape[1]:,}"] = 1000 * ours, 1000 * theirs, theirs / ours
     every = pd.DataFrame(rows, ["milliseconds", "the loop's milliseconds", "times faster"]).T
     overall = np.exp(np.log(every).mean()).to_frame(f"all {len(every)}").T
-    return pd.concat([every.nsmallest(_LISTED, "times faster"), overall]).rename_axis("table").round(1)
+    return pd.concat([every.nsmallest(_MAX_LISTED, "times faster"), overall]).rename_axis("table").round(1)
 
-# %% ../../nbs/library/studies/21_speed.ipynb #7d81b4d0
+# %% ../../nbs/library/studies/21_speed.ipynb #353a9f2a
 def _rate(job: Callable[[], object], products: int) -> float:
     """GFLOP/s, from runs that are long enough to time."""
     calls = range(1 + 10**9 // products)
     job()
     return 2e-9 * products * len(calls) / seconds(lambda: [job() for _ in calls], runs=10)
 
-
+# %% ../../nbs/library/studies/21_speed.ipynb #1bb9056e
 def kernel_rates(shapes: Sequence[tuple[int, int]] = ((4096, 2), (4096, 10), (4096, 50), (512, 500))) -> pd.DataFrame:
     """GFLOP/s on one core in single precision, for distances from tables of these shapes to twelve centres."""
     rng, k, table = np.random.default_rng(0), 12, {}
@@ -124,11 +124,7 @@ def kernel_rates(shapes: Sequence[tuple[int, int]] = ((4096, 2), (4096, 10), (40
     names = ["kernel", "matmul, same shape", "matmul, 1024 × 1024", "kernel as % of the latter"]
     return pd.DataFrame(table, names).T.rename_axis("table").round(1)
 
-# %% ../../nbs/library/studies/21_speed.ipynb #7aa3f507
-_SHARES = np.array([0.995 / 9] * 9 + [0.005])
-_COLUMNS = 20
-
-
+# %% ../../nbs/library/studies/21_speed.ipynb #2edb3303
 def allocated(job: Callable[[], object]) -> float:
     """The most MiB that the job holds at once."""
     tracemalloc.start()
@@ -137,6 +133,10 @@ def allocated(job: Callable[[], object]) -> float:
         return tracemalloc.get_traced_memory()[1] / 2**20
     finally:
         tracemalloc.stop()
+
+# %% ../../nbs/library/studies/21_speed.ipynb #940d2a04
+_SHARES = np.array([0.995 / 9] * 9 + [0.005])
+_COLUMNS = 20
 
 
 def _on_large(X: Floats) -> dict[str, float]:
@@ -149,7 +149,7 @@ def _on_large(X: Floats) -> dict[str, float]:
         "seconds": round(elapsed, 2),
     }
 
-
+# %% ../../nbs/library/studies/21_speed.ipynb #0d765fea
 def _mapped(path: Path, rows: int) -> Floats:
     if shutil.disk_usage(path.parent).free < 8 * rows * _COLUMNS:
         raise ValueError(f"The part 'large' writes {8e-9 * rows * _COLUMNS:.1f} GB; set TMPDIR to a folder with room.")
@@ -158,7 +158,7 @@ def _mapped(path: Path, rows: int) -> Floats:
             block.tofile(file)
     return np.memmap(path, np.float64, "r", shape=(rows, _COLUMNS))
 
-
+# %% ../../nbs/library/studies/21_speed.ipynb #05762990
 def large_tables(rows: int = 1_000_000) -> pd.DataFrame:
     """`select_k` on `rows` rows in memory beside one `KMeans` fit, and on ten times as many in a mapped file."""
     X = np.vstack(list(round_clusters(rows, _SHARES, _COLUMNS)))
@@ -170,11 +170,11 @@ def large_tables(rows: int = 1_000_000) -> pd.DataFrame:
     table = {f"{rows:,} × {_COLUMNS}": held, f"{10 * rows:,} × {_COLUMNS}, mapped": mapped}
     return pd.DataFrame.from_dict(table, "index").rename_axis("table")
 
-# %% ../../nbs/library/studies/21_speed.ipynb #937feff3
-_GROWING = (("auto", 1000), ("auto", 10_000), ("auto", 100_000), ("gabriel", 5000), ("gabriel", 50_000))
+# %% ../../nbs/library/studies/21_speed.ipynb #9d34059d
+_GROWTH_CASES = (("auto", 1000), ("auto", 10_000), ("auto", 100_000), ("gabriel", 5000), ("gabriel", 50_000))
 
 
-def growth(cases: Sequence[tuple[str, int]] = _GROWING) -> pd.DataFrame:
+def growth(cases: Sequence[tuple[str, int]] = _GROWTH_CASES) -> pd.DataFrame:
     """For each method and number of rows: the time and memory at ten times as many, and how much they grew."""
     table = {}
     for method, rows in cases:
@@ -196,7 +196,7 @@ def many_embeddings(rows: int = 100_000, groups: int = 50) -> pd.DataFrame:
     row = {"k": k, "seconds": ours, "KMeans seconds": theirs, "share of KMeans": ours / theirs}
     return pd.DataFrame([row], pd.Index([f"{rows:,} × {X.shape[1]}, {groups} groups"], name="table")).round(2)
 
-# %% ../../nbs/library/studies/21_speed.ipynb #18f49a0c
+# %% ../../nbs/library/studies/21_speed.ipynb #3a328c28
 _PROGRAM = "import sys; from gabriel_kcv.cli import main; sys.exit(main())"
 _COPY = "import pandas, sys; pandas.read_csv(sys.argv[1]).to_csv(sys.argv[2], index=False)"
 
@@ -210,7 +210,7 @@ def _over_last(times: dict[str, float], ratio: str) -> pd.DataFrame:
     table = pd.Series(times, name="seconds").rename_axis("command").to_frame()
     return table.assign(**{ratio: table["seconds"] / table["seconds"].iloc[-1]}).round(2)
 
-
+# %% ../../nbs/library/studies/21_speed.ipynb #110324a9
 def start_up() -> pd.DataFrame:
     """The time of `gabriel-kcv select` on a CSV file of 300 × 6."""
     with tempfile.TemporaryDirectory() as folder:
@@ -224,7 +224,7 @@ def start_up() -> pd.DataFrame:
         }
     return _over_last(times, "times the import")
 
-
+# %% ../../nbs/library/studies/21_speed.ipynb #a9c48388
 def labelled_file(rows: int = 500_000) -> pd.DataFrame:
     """The time of `gabriel-kcv select --labels` on a CSV file of eleven columns."""
     with tempfile.TemporaryDirectory() as folder:
@@ -237,7 +237,7 @@ def labelled_file(rows: int = 500_000) -> pd.DataFrame:
         }
     return _over_last(times, "times pandas")
 
-# %% ../../nbs/library/studies/21_speed.ipynb #a50ebde1
+# %% ../../nbs/library/studies/21_speed.ipynb #b59c6490
 def machine() -> pd.DataFrame:
     """What the figures were measured on."""
     info = Path("/proc/cpuinfo")
@@ -260,7 +260,7 @@ def machine() -> pd.DataFrame:
     }
     return pd.Series(facts, name="what").rename_axis("machine").to_frame()
 
-
+# %% ../../nbs/library/studies/21_speed.ipynb #36c3f094
 PARTS: dict[str, tuple[str, Callable[..., pd.DataFrame]]] = {
     "peers": ("Gabriel cross-validation, beside the same on other libraries", beside_peers),
     "field": ("The default method on real tables, beside the silhouette loop", beside_silhouette),
@@ -272,7 +272,7 @@ PARTS: dict[str, tuple[str, Callable[..., pd.DataFrame]]] = {
     "labels": ("Labelling a large file", labelled_file),
 }
 
-
+# %% ../../nbs/library/studies/21_speed.ipynb #5624c081
 def study(
     out: Path, *, parts: Sequence[str] | None = None, data: str | Path | None = None, progress: bool = True
 ) -> Findings:

@@ -37,7 +37,7 @@ def round_clusters(rows: int, shares: Floats, columns: int = 20, gap: float = 8)
         groups = rng.choice(len(shares), min(100_000, rows - start), p=shares)
         yield centers[groups] + rng.standard_normal((len(groups), columns))
 
-# %% ../../nbs/library/studies/20_workloads.ipynb #9cc82fd2
+# %% ../../nbs/library/studies/20_workloads.ipynb #5382c29c
 def embeddings(rows: int, groups: int, columns: int = 384) -> NDArray[np.float32]:
     """Rows of length one, in groups of about equal size."""
     rng = np.random.default_rng(0)
@@ -45,7 +45,7 @@ def embeddings(rows: int, groups: int, columns: int = 384) -> NDArray[np.float32
     X += rng.standard_normal((groups, columns), np.float32)[rng.integers(groups, size=rows)]
     return np.asarray(X / np.linalg.norm(X, axis=1, keepdims=True))
 
-
+# %% ../../nbs/library/studies/20_workloads.ipynb #90a12163
 def named_rows(rows: int) -> pd.DataFrame:
     """A name and ten measurements with four decimals, in five clusters."""
     X = np.vstack(list(round_clusters(rows, np.full(5, 0.2), columns=10))).round(4)
