@@ -68,7 +68,12 @@ def parts_imported_by(part, graph):
 
 @pytest.mark.parametrize(
     ("part", "allowed"),
-    [("arrays", set()), ("notes", set()), ("engine", {"arrays"}), ("results", {"arrays", "notes", "compatibility"})],
+    [
+        ("arrays", set()),
+        ("notes", set()),
+        ("engine", {"arrays"}),
+        ("results", {"arrays", "notes", "compatibility", "model"}),
+    ],
 )
 def test_the_lowest_parts_import_little_of_ours(graph, part, allowed):
     assert parts_imported_by(part, graph) <= allowed

@@ -13,16 +13,18 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..engine.compiling import frozen
-from ..engine.kmeans import best_fit, by_size
+from ..engine.kmeans import best_fit
 from ..engine.means import cluster_means, nearest
 from ..engine.parallel import single_threaded_blas, workers
+from ..model.placing import Placer, placer_of
 from ..notes import InputError, Note, Setting, as_note
-from ..results import Finding, Origin, Partition, Selection, Verdict
+from ..results import Finding, Origin, Partition, Selection, Tree, Verdict
 from . import doubts
 from .embedding import pairwise_notes
 from .intake import Intake
+from .labelling import Labelled, label_in_blocks, label_whole, numbered_by_size
 from .request import Request
-from .sampling import Draw, label_all
+from .sampling import Draw
 from ..tables.matrix import Matrix
 
 # %% ../../nbs/library/selection/14_outcome.ipynb #b0750286
@@ -50,6 +52,7 @@ class Search:
     verdict: Verdict
     seed: int  # of the k-means fits
     origin: Origin
+    weights: Floats | None = None  # of each row of the table
     _partitions: dict[int, Partition] = field(default_factory=dict, repr=False)
 
     @property
@@ -75,9 +78,16 @@ class Search:
         if partition.k < (k or verdict.ks[0]):
             cause = f"k = {partition.k} already fits every observed cell exactly"
             raise InputError(cause, "; lower ", Setting("k" if asked else "k_min"), ".")
-        labels, centers, labelling_notes = self._label_rows(partition)
+        placer = self.placer(k or verdict.k)
+        labelled = self._label_rows(partition, placer)
+        leaves = labelled.placement.leaves
+        levels = numbered_by_size(partition.levels or {partition.k: placer.clusters}, leaves, self.weights)
+        tree = Tree(leaves.astype(np.min_scalar_type(-len(placer.clusters))), levels)
+        # The method's number for each cluster, the largest first.
+        order = placer.clusters[np.unique(levels[partition.k], return_index=True)[1]]
+        labels, centers = tree.labels(partition.k), labelled.centers[order]
         edge, flat = self._edge_notes(partition, asked), [] if asked else doubts.flatness_notes(verdict)
-        notes = [*self._input_notes(), *labelling_notes, *partition.notes, *verdict.notes]
+        notes = [*self._input_notes(), *labelled.notes, *partition.notes, *verdict.notes]
         if not asked and partition.k < verdict.k:
             doubt = (
                 f"The curve favours k = {verdict.k}, but k = {partition.k} already fits every observed cell exactly."
@@ -111,18 +121,28 @@ class Search:
             columns=list(self.matrix.columns),
             notes=sorted(notes, key=lambda note: not as_note(note).warning),
             alternatives=verdict.alternatives_to(partition.k),
+            stability=None if partition.stability is None else partition.stability[order],
+            confidence=labelled.placement.confidence,
+            outliers=labelled.placement.outlier_scores > 1,
+            weights=self.weights,
+            tree=tree,
             finding=finding,
             origin=self.origin,
         )
 
-    def _label_rows(self, partition: Partition) -> tuple[Ints, Floats, list[str]]:
-        """A label for each input row, the centres in the input's units, and notes."""
-        if self.sample:
-            with workers(self.request.n_jobs):
-                return label_all(self.matrix, self.sample, self.intake, partition.labels, partition.assign)
-        labels = np.full(len(self.matrix), -1)
-        labels[self.intake.rows] = found = by_size(partition.labels)
-        return labels, cluster_means(frozen(self.matrix.values)[self.intake.rows], found, partition.k), []
+    def placer(self, k: int) -> Placer:
+        """The rule that places any row in `partition(k)`."""
+        with single_threaded_blas():
+            return placer_of(self.intake.X, self.partition(k))
+
+    def _label_rows(self, partition: Partition, placer: Placer) -> Labelled:
+        with workers(self.request.n_jobs), single_threaded_blas():
+            leaves = (
+                partition.prototypes(self.intake.X) if partition.levels and partition.prototypes else partition.labels
+            )
+            if self.sample:
+                return label_in_blocks(self.matrix, self.sample, self.intake, leaves, placer, self.weights)
+            return label_whole(self.matrix, self.intake, leaves, placer, self.weights)
 
     def _input_notes(self) -> list[str]:
         notes = [*self.matrix.notes, *pairwise_notes(self.matrix), *self.intake.notes]

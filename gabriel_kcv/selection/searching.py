@@ -9,7 +9,9 @@ __all__ = ['search', 'search_again']
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import asdict, replace
-from functools import partial
+from functools import cache, partial
+from importlib.metadata import PackageNotFoundError, version
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -22,18 +24,27 @@ from .intake import admit, count_distinct
 from .k_range import cut_back, ks_to_try
 from .methods import DEFAULT_METHOD, METHODS, look_up, solve
 from .outcome import Search
-from .request import Request, as_written
+from .request import Request, as_plain, as_written
 from .sampling import draw
 from ..tables.matrix import Matrix, matrices
 from ..tables.wording import Wanted
 
 # %% ../../nbs/library/selection/01_searching.ipynb #c2ac1efb
+@cache
+def _version() -> str | None:
+    try:
+        return version("gabriel_kcv")
+    except PackageNotFoundError:  # a copy of the source that was never installed
+        return None
+
+
 def _search_matrix(
     matrix: Matrix,
     request: Request,
     method: Callable[[Problem], Verdict],
     rng: np.random.Generator,
     written: dict[str, str],
+    settings: dict[str, Any],
 ) -> Search:
     start, max_rows, allowed = deepcopy(rng), METHODS[request.method].max_rows, request.allowed
     sample = draw(matrix, max_rows, request.missing == "drop", rng) if max_rows and len(matrix) > max_rows else None
@@ -49,7 +60,15 @@ def _search_matrix(
     with workers(request.n_jobs), single_threaded_blas():
         verdict = cut_back(method(problem), allowed)
     kept = None if verdict.partition_at else replace(verdict, assign=None)
-    origin = Origin(keywords=asdict(request), written=written, used=matrix.coding.used, rng=start, verdict=kept)
+    origin = Origin(
+        keywords=asdict(request),
+        written=written,
+        used=matrix.coding.used,
+        rng=start,
+        verdict=kept,
+        version=_version(),
+        settings=settings,
+    )
     return Search(request, matrix, sample, intake, distinct, verdict, seed, origin)
 
 # %% ../../nbs/library/selection/01_searching.ipynb #37b0d19c
@@ -87,9 +106,12 @@ def search(
     written = as_written(method=method, columns=columns, drop=drop, scale=scale, random_state=random_state)
     written |= as_written(n_repeats=n_repeats, missing=missing, n_starts=n_starts, **options)
 
+    seed = random_state if isinstance(random_state, Integral) else None
+    settings = as_plain(**asdict(request), columns=columns, drop=drop, random_state=seed, **options)
+    del settings["n_jobs"]  # the result does not depend on it
     without_groups = []
     for matrix in matrices(X, columns, drop, METHODS[method].takes_categories):
-        found = _search_matrix(matrix, request, partial(solve, method, options=options), rng, written)
+        found = _search_matrix(matrix, request, partial(solve, method, options=options), rng, written, settings)
         if (found.verdict.favoured or found.verdict.k) > 1:
             return found
         without_groups.append(found)
@@ -103,4 +125,4 @@ def search_again(matrix: Matrix, origin: Origin) -> Search:
     def method(problem: Problem) -> Verdict:
         return origin.verdict or solve(request.method, problem, {})
 
-    return _search_matrix(matrix, request, method, deepcopy(origin.rng), origin.written)
+    return _search_matrix(matrix, request, method, deepcopy(origin.rng), origin.written, origin.settings)

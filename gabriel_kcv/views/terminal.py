@@ -112,6 +112,7 @@ def as_json(value: Any) -> str:
 # %% ../../nbs/library/views/07_terminal.ipynb #e8b29cd4
 def record(result: Selection, reword: Callable[[str], str] = str) -> dict[str, Any]:
     """What `--json` says about a result."""
+    settings = result.origin.settings if result.origin else {}
     return {
         "k": result.k,
         "alternatives": result.alternatives,
@@ -127,4 +128,12 @@ def record(result: Selection, reword: Callable[[str], str] = str) -> dict[str, A
         "sizes": result.sizes,
         "centers": result.centers,
         "notes": [reword(note) for note in result.notes],
+        "shares": result.shares,
+        "names": result.names,
+        "levels": list(result.levels),
+        "stability": result.stability,
+        "outliers": None if result.outliers is None else result.outliers.sum(),
+        "seed": settings.get("random_state"),
+        "version": result.origin and result.origin.version,
+        "settings": settings,
     }
