@@ -54,7 +54,7 @@ def test_without_a_folder_the_field_part_is_left_out_or_refused(tmp_path, monkey
     monkeypatch.setattr(speed, "PARTS", dict.fromkeys(speed.PARTS, ("Empty", pd.DataFrame)))
     assert "field was left out" in str(run_study("speed", tmp_path))
     assert (tmp_path / "speed-labels.csv").exists() and not (tmp_path / "speed-field.csv").exists()
-    with pytest.raises(ValueError, match="give it with --data"):
+    with pytest.raises(ValueError, match="give it with data"):
         run_study("speed", tmp_path, parts=["field"])
 
 
