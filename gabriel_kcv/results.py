@@ -130,6 +130,7 @@ class Origin:
     used: list[str]  # the table's columns
     rng: np.random.Generator  # as it stood before the search
     verdict: Verdict | None  # if that holds no rows, so that the method need not run again
+    weights: Floats | None = None  # of the table's rows
     version: str | None = None  # of the package
     settings: dict[str, Any] = field(default_factory=dict)  # the arguments that repeat the run, as plain values
 
@@ -140,6 +141,7 @@ class Tree:
 
     leaves: NDArray[np.signedinteger[Any]]  # of each row; −1 for one that was left out
     levels: dict[int, Ints]  # by k, coarse to fine: the cluster of each leaf
+    runners_up: NDArray[np.signedinteger[Any]] | None = None  # each row's next cluster at the result's own level
 
     def labels(self, k: int) -> Ints:
         """The cluster of each row at one level."""

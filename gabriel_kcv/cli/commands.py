@@ -106,6 +106,7 @@ def select(
     *,
     method: Annotated[str | None, Parameter(group=SEARCH)] = None,
     k: Annotated[int | None, WHOLE, Parameter(name="--k", group=SEARCH)] = None,
+    weights: Annotated[str | None, Parameter(group=SEARCH, metavar="COLUMN")] = None,
     search: SearchOptions | None = None,
     scheduler: Annotated[Scheduler, Parameter(group=SEARCH)] = None,
     option: Annotated[list[str] | None, Parameter(group=SEARCH)] = None,
@@ -121,6 +122,7 @@ def select(
         method: auto (the default), gabriel, gabriel_corrected, wold, gap, bic, calinski_harabasz, hartigan, jump,
             prediction_strength, stability, slope or silhouette.
         k: Make exactly this many clusters, and say how that stands beside the method's own answer.
+        weights: Weigh the rows by this column, which is then not clustered.
         scheduler: Spread the work over the Dask cluster whose scheduler is at this address.
         option: NAME=VALUE for the method itself, such as row_folds=10. May be repeated.
         json: Print the result as JSON.
@@ -147,9 +149,9 @@ def select(
         check_labels_name(labels)
     frame, wanted = reading.load(file)
     keywords = search.keywords() | wanted | options
-    medium = _in_shell(file, search, reading, method=method, option=option)
+    medium = _in_shell(file, search, reading, method=method, weights=weights, option=option)
     with progress(f"Running {name}") as state, watching(state):
-        found = _carry_out(lambda: searching.search(frame, name, k=k, **keywords), scheduler)
+        found = _carry_out(lambda: searching.search(frame, name, k=k, weights=weights, **keywords), scheduler)
         result = _carry_out(lambda: found.selection(k), scheduler)
         description = Description(result, frame, found)
         text = partial(as_text, result, medium, description, more="" if report else _MORE)

@@ -117,7 +117,7 @@ def label_in_blocks(
 
     usable = int(np.count_nonzero(placement.leaves >= 0))
     notes = lost_notes(len(matrix) - usable, len(matrix), sample.dropping)
-    if len(sample.rows) < usable:
+    if len(sample.rows) < (usable if weights is None else np.count_nonzero(weights[placement.leaves >= 0])):
         notes.append(f"k was chosen on a sample of {len(sample.rows):,} rows, and then all {usable:,} were labelled.")
     if wild:
         row, column, value = wild

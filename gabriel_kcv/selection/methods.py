@@ -33,6 +33,7 @@ class Method:
     takes_missing: bool = False
     takes_categories: bool = False
     takes_distances: bool = False
+    takes_weights: bool = False
 
 # %% ../../nbs/library/selection/07_methods.ipynb #5e1effb6
 _CROSS_VALIDATED, _FIXED = Adapter(prefers_low=True, cross_validated=True), Adapter(random=False)
@@ -46,6 +47,7 @@ METHODS = {
         takes_missing=True,
         takes_categories=True,
         takes_distances=True,
+        takes_weights=True,
     ),
     "gabriel": Method("core", "cross-validation error", _CROSS_VALIDATED, min_columns=2),
     "gabriel_corrected": Method("correction", "cross-validation error, whitened", _CROSS_VALIDATED, min_columns=2),

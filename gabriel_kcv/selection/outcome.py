@@ -25,6 +25,7 @@ from .intake import Intake
 from .labelling import Labelled, label_in_blocks, label_whole, numbered_by_size
 from .request import Request
 from .sampling import Draw
+from .weights import weight_notes
 from ..tables.matrix import Matrix
 
 # %% ../../nbs/library/selection/14_outcome.ipynb #b0750286
@@ -52,8 +53,13 @@ class Search:
     verdict: Verdict
     seed: int  # of the k-means fits
     origin: Origin
-    weights: Floats | None = None  # of each row of the table
+
     _partitions: dict[int, Partition] = field(default_factory=dict, repr=False)
+
+    @property
+    def weights(self) -> Floats | None:
+        """Of each row of the table."""
+        return self.origin.weights
 
     @property
     def rows(self) -> Ints:
@@ -82,9 +88,12 @@ class Search:
         labelled = self._label_rows(partition, placer)
         leaves = labelled.placement.leaves
         levels = numbered_by_size(partition.levels or {partition.k: placer.clusters}, leaves, self.weights)
-        tree = Tree(leaves.astype(np.min_scalar_type(-len(placer.clusters))), levels)
+
         # The method's number for each cluster, the largest first.
         order = placer.clusters[np.unique(levels[partition.k], return_index=True)[1]]
+        runners_up = np.append(np.argsort(order), -1)[labelled.placement.runners_up]
+        small = np.min_scalar_type(-len(placer.clusters))
+        tree = Tree(leaves.astype(small), levels, runners_up.astype(small))
         labels, centers = tree.labels(partition.k), labelled.centers[order]
         edge, flat = self._edge_notes(partition, asked), [] if asked else doubts.flatness_notes(verdict)
         notes = [*self._input_notes(), *labelled.notes, *partition.notes, *verdict.notes]
@@ -146,6 +155,8 @@ class Search:
 
     def _input_notes(self) -> list[str]:
         notes = [*self.matrix.notes, *pairwise_notes(self.matrix), *self.intake.notes]
+        if self.weights is not None:
+            notes += weight_notes(self.request.method, self.weights, self.origin.settings.get("weights"))
         if self.distinct < self.request.allowed.k_max:
             seen, rows = "sample" if self.sample else "data", "rows" if self.distinct > 1 else "row"
             notes.append(f"The {seen} has only {self.distinct} distinct {rows}, so k stops there.")

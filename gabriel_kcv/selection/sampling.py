@@ -26,14 +26,15 @@ class Draw:
     dropping: bool  # does a single missing cell rule a row out?
 
 
-def draw(matrix: Matrix, size: int, dropping: bool, rng: np.random.Generator) -> Draw:
-    """Up to `size` usable rows."""
-    rows = np.sort(rng.choice(len(matrix), size, replace=False))
+def draw(matrix: Matrix, size: int, dropping: bool, rng: np.random.Generator, among: Ints | None = None) -> Draw:
+    """Up to `size` usable rows, of all or of those `among`."""
+    pool = np.arange(len(matrix)) if among is None else among
+    rows = np.sort(rng.choice(pool, min(size, len(pool)), replace=False))
     values = matrix.take(rows)
     filled = filled_columns(values)
     if lost_rows(values, filled, dropping).any():
         filled = np.logical_or.reduce([filled_columns(block) for _, block in matrix.blocks()])
-        usable = np.flatnonzero(np.concatenate([~lost_rows(block, filled, dropping) for _, block in matrix.blocks()]))
+        usable = pool[np.concatenate([~lost_rows(block, filled, dropping) for _, block in matrix.blocks()])[pool]]
         rows = np.sort(rng.choice(usable, min(size, len(usable)), replace=False))
         values = matrix.take(rows)
     return Draw(rows, values, filled, dropping)

@@ -16,8 +16,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..engine.compiling import frozen
 from ..engine.parallel import draw_seed, single_threaded_blas, workers
+from ..notes import InputError, Setting
 from ..results import Origin, Problem, Verdict
 from .arguments import RandomState, generator
 from .intake import admit, count_distinct
@@ -25,29 +27,29 @@ from .k_range import cut_back, ks_to_try
 from .methods import DEFAULT_METHOD, METHODS, look_up, solve
 from .outcome import Search
 from .request import Request, as_plain, as_written
-from .sampling import draw
+from .sampling import Draw, draw
+from .weights import read_weights, without_column
+from ..tables.arrays import is_table
 from ..tables.matrix import Matrix, matrices
 from ..tables.wording import Wanted
 
+# %% ../../nbs/library/selection/01_searching.ipynb #b330eb35
+def _sample(matrix: Matrix, request: Request, weights: Floats | None, rng: np.random.Generator) -> Draw | None:
+    size = METHODS[request.method].max_rows or len(matrix)
+    among = None if weights is None or weights.all() else np.flatnonzero(weights)
+    return (
+        draw(matrix, size, request.missing == "drop", rng, among) if len(matrix) > size or among is not None else None
+    )
+
 # %% ../../nbs/library/selection/01_searching.ipynb #c2ac1efb
-@cache
-def _version() -> str | None:
-    try:
-        return version("gabriel_kcv")
-    except PackageNotFoundError:  # a copy of the source that was never installed
-        return None
-
-
-def _search_matrix(
-    matrix: Matrix,
-    request: Request,
-    method: Callable[[Problem], Verdict],
-    rng: np.random.Generator,
-    written: dict[str, str],
-    settings: dict[str, Any],
-) -> Search:
-    start, max_rows, allowed = deepcopy(rng), METHODS[request.method].max_rows, request.allowed
-    sample = draw(matrix, max_rows, request.missing == "drop", rng) if max_rows and len(matrix) > max_rows else None
+def _search_matrix(matrix: Matrix, request: Request, method: Callable[[Problem], Verdict], origin: Origin) -> Search:
+    """The search uses up `origin.rng`, and records it as it stood before."""
+    rng, start, allowed = origin.rng, deepcopy(origin.rng), request.allowed
+    if origin.weights is not None and len(origin.weights) != len(matrix):
+        counts = f"{len(origin.weights):,} numbers for {len(matrix):,} rows"
+        raise InputError(Setting("weights"), f" has {counts}; give one for each row.")
+    weights = origin.weights if METHODS[request.method].takes_weights else None
+    sample = _sample(matrix, request, weights, rng)
     values, sampled = (sample.values, sample.rows) if sample else (matrix.values, None)
     intake = admit(
         frozen(values), matrix.columns, request.method, request.scale, request.missing, matrix.stray, sampled
@@ -56,20 +58,23 @@ def _search_matrix(
     ks = ks_to_try(request.method, allowed, distinct)
 
     seed = draw_seed(rng)
-    problem = Problem(intake.X, intake.columns, ks, rng, intake.may_rescale, request.n_repeats)
+    if weights is not None:
+        weights = (weights[sample.rows] if sample else weights)[intake.rows]
+        weights = weights if np.ptp(weights) else None
+    problem = Problem(intake.X, intake.columns, ks, rng, intake.may_rescale, request.n_repeats, weights)
     with workers(request.n_jobs), single_threaded_blas():
         verdict = cut_back(method(problem), allowed)
     kept = None if verdict.partition_at else replace(verdict, assign=None)
-    origin = Origin(
-        keywords=asdict(request),
-        written=written,
-        used=matrix.coding.used,
-        rng=start,
-        verdict=kept,
-        version=_version(),
-        settings=settings,
-    )
+    origin = replace(origin, used=matrix.coding.used, rng=start, verdict=kept)
     return Search(request, matrix, sample, intake, distinct, verdict, seed, origin)
+
+# %% ../../nbs/library/selection/01_searching.ipynb #3b5141cf
+@cache
+def _version() -> str | None:
+    try:
+        return version("gabriel_kcv")
+    except PackageNotFoundError:  # a copy of the source that was never installed
+        return None
 
 # %% ../../nbs/library/selection/01_searching.ipynb #37b0d19c
 def search(
@@ -84,6 +89,7 @@ def search(
     k: int | None = None,
     columns: Wanted | None = None,
     drop: Wanted | None = None,
+    weights: Any = None,
     n_repeats: int | None = None,
     missing: str = "raise",
     n_starts: int = 0,
@@ -109,9 +115,28 @@ def search(
     seed = random_state if isinstance(random_state, Integral) else None
     settings = as_plain(**asdict(request), columns=columns, drop=drop, random_state=seed, **options)
     del settings["n_jobs"]  # the result does not depend on it
+    if weights is not None:
+        if is_table(X):
+            from gabriel_kcv.tables.frames import as_frame  # loads pandas, which an array does not need
+
+            X = as_frame(X)
+        weights, column = read_weights(X, weights)
+        written["weights"], settings["weights"] = "..." if column is None else repr(column), column
+        drop = without_column(drop, column)
+    origin = Origin(
+        keywords=asdict(request),
+        written=written,
+        used=[],
+        rng=rng,
+        verdict=None,
+        weights=weights,
+        version=_version(),
+        settings=settings,
+    )
+
     without_groups = []
     for matrix in matrices(X, columns, drop, METHODS[method].takes_categories):
-        found = _search_matrix(matrix, request, partial(solve, method, options=options), rng, written, settings)
+        found = _search_matrix(matrix, request, partial(solve, method, options=options), origin)
         if (found.verdict.favoured or found.verdict.k) > 1:
             return found
         without_groups.append(found)
@@ -125,4 +150,4 @@ def search_again(matrix: Matrix, origin: Origin) -> Search:
     def method(problem: Problem) -> Verdict:
         return origin.verdict or solve(request.method, problem, {})
 
-    return _search_matrix(matrix, request, method, deepcopy(origin.rng), origin.written, origin.settings)
+    return _search_matrix(matrix, request, method, replace(origin, rng=deepcopy(origin.rng)))

@@ -27,6 +27,7 @@ def select_k(
     k: int | None = None,
     columns: Wanted | None = None,
     drop: Wanted | None = None,
+    weights: Any = None,
     n_repeats: int | None = None,
     missing: str = "raise",
     n_starts: int = 0,
@@ -55,6 +56,8 @@ def select_k(
         k: Return exactly this many clusters, and say how that stands beside the method's own answer.
         columns: The only columns to use, by name or by position. Categories among them are coded as 0 and 1.
         drop: Columns to leave out.
+        weights: The name of a column of weights, which is then not clustered, or one weight for each row. They count
+            in the shares, the centres, the profiles and the search of "auto"; any other method warns that it cannot.
         n_repeats: How often to run the method with new random choices; for `auto`, the number of resamples (100).
         missing: For a method that needs complete rows, "raise" an error or "drop" the other rows.
         n_starts: Independent random starts to try as well, for the final k-means fit.
@@ -76,5 +79,5 @@ def select_k(
         >>> select_k(X, "gabriel", k_max=8).k
         5
     """
-    keywords: dict[str, Any] = {"columns": columns, "drop": drop, "n_repeats": n_repeats, "missing": missing, **options}
-    return search(X, method, k_min, k_max, scale, random_state, n_jobs, k=k, n_starts=n_starts, **keywords).selection(k)
+    options |= {"columns": columns, "drop": drop, "weights": weights, "n_repeats": n_repeats, "missing": missing}
+    return search(X, method, k_min, k_max, scale, random_state, n_jobs, k=k, n_starts=n_starts, **options).selection(k)
