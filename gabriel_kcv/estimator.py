@@ -219,7 +219,7 @@ class KMeansCV(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def _checked_array(self, X: Any, **checks: Any) -> Any:
         if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask
-            X = X.astype(np.float64).filled(np.nan)
+            X = np.ma.filled(X.astype(np.float64), np.nan)
         finite = "allow-nan" if self.__sklearn_tags__().input_tags.allow_nan else True
         return validate_data(self, X, accept_sparse="csr", dtype=np.float64, ensure_all_finite=finite, **checks)
 

@@ -144,7 +144,7 @@ def labelled_numbers(texts: Collection[str], bare: Collection[float]) -> dict[st
         is_scale = len(labels) > 1 and any(map(_is_rating, labels))
     return {text: number if label else np.nan for text, (number, label) in points.items()} if is_scale else {}
 
-# %% ../../nbs/library/tables/30_answers.ipynb #6db78bd7
+# %% ../../nbs/library/tables/30_answers.ipynb #68cfcf75
 MAX_CATEGORIES = 100
 
 
@@ -162,9 +162,8 @@ def find_ticks(cells: Cells) -> str | None:
         return None
     lists = [ticked for text in texts if (ticked := ticks_in(text, separator))]
     first, later = {ticked[0] for ticked in lists}, {option for ticked in lists for option in ticked[1:]}
-    if len(first | later) > min(MAX_CATEGORIES, len(lists) - 1) or any(
-        len(set(ticked)) < len(ticked) for ticked in lists
-    ):
+    has_repeats = any(len(set(ticked)) < len(ticked) for ticked in lists)
+    if has_repeats or len(first | later) > min(MAX_CATEGORIES, len(lists) - 1):
         return None
     if separator == "," and sum(kind_of(text).startswith("number") for text in texts) > 0.9 * len(texts):
         if not all(re.fullmatch(r"[1-9]\d?", option) for option in first | later):
@@ -173,14 +172,9 @@ def find_ticks(cells: Cells) -> str | None:
         return separator if is_rising and len(later) > 1 and len(later - first) < 2 else None
     return separator if first & later else None
 
-# %% ../../nbs/library/tables/30_answers.ipynb #2e8d9150
-_CODES = [
-    sign * (nines - less)
-    for sign in (1, -1)
-    for nines in (99, 999, 9999)
-    for less in (0, 1, 2, nines // 9, nines * 2 // 9)
-]
-_CODES += [-7, -8, -9]
+# %% ../../nbs/library/tables/30_answers.ipynb #76c6b45b
+_CODES = {99, 98, 97, 88, 77, 999, 998, 997, 888, 777, 9999, 9998, 9997, 8888, 7777}
+_CODES |= {-code for code in (*_CODES, 9, 8, 7)}
 
 
 def _codes_beyond(values: NDArray[Any], codes: Collection[float], only_scales: bool = False) -> list[float]:

@@ -8,9 +8,10 @@ __all__ = ['MAX_CELLS', 'MAX_COLUMNS', 'LONG', 'default_names', 'check_size', 'L
            'is_float_array', 'as_floats', 'is_table', 'needs_reducing', 'WideMatrix', 'SparseRow', 'reduced',
            'reduction_note', 'check_width', 'ArrayCoding']
 
-# %% ../../nbs/library/tables/40_arrays.ipynb #f4b92716
+# %% ../../nbs/library/tables/40_arrays.ipynb #a904636f
 import math
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -185,7 +186,7 @@ def _as_floats(array: NDArray[Any]) -> NDArray[np.floating[Any]]:
         return array.astype(np.float32 if array.dtype.itemsize <= 2 else np.float64)
     return _objects_as_floats(array)
 
-# %% ../../nbs/library/tables/40_arrays.ipynb #f4b02ad7
+# %% ../../nbs/library/tables/40_arrays.ipynb #b2cc9bf4
 def array_source(data: Any) -> Any:
     """The numbers as a float array, or as they are if they are many and `blocks` can read them."""
     if isinstance(data, str | bytes | PathLike):
@@ -197,12 +198,8 @@ def array_source(data: Any) -> Any:
             return data if data.ndim == 2 else data[:, None]
         data = data.compute()
     if is_sparse(data):
-        if (
-            data.ndim == 2
-            and data.shape[1]
-            and data.dtype.kind != "c"
-            and (data.shape[0] > LONG or needs_reducing(data))
-        ):
+        check_shape(data.shape)
+        if data.ndim == 2 and data.dtype.kind != "c" and (data.shape[0] > LONG or needs_reducing(data)):
             return data.tocsr()
         check_size(data.shape[0], math.prod(data.shape[1:]))
         data = data.toarray()
@@ -236,30 +233,27 @@ def as_floats(source: Any) -> NDArray[np.floating[Any]]:
         values[place] = block
     return values
 
-# %% ../../nbs/library/tables/40_arrays.ipynb #deac3cd4
+# %% ../../nbs/library/tables/40_arrays.ipynb #664e8d70
 def is_table(data: Any) -> bool:
     """Whether the data has named columns."""
     if isinstance(data, np.ndarray):
         return data.dtype.names is not None
     if isinstance(data, list | tuple):
         return bool(data) and isinstance(data[0], dict)
-    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
-    is_mapping = isinstance(data, dict) and not hasattr(data, "toarray")  # scipy's DOK matrices are dictionaries too
-    return is_mapping or any(
-        library in ("pandas", "polars", "pyarrow", "dask", "dask_expr", "anndata")
-        and name in ("DataFrame", "LazyFrame", "Series", "Table", "AnnData")
-        for library, name in kinds
-    )
+    kinds = (f"{kind.__module__}:{kind.__name__}" for kind in type(data).__mro__)
+    is_mapping = isinstance(data, dict) and not is_sparse(data)  # scipy's DOK matrices are dictionaries too
+    return is_mapping or any(map(_TABLE.fullmatch, kinds))
 
-# %% ../../nbs/library/tables/40_arrays.ipynb #685092fc
+
+_TABLE = re.compile("(pandas|polars|pyarrow|dask|anndata).*:(DataFrame|LazyFrame|Series|Table|AnnData)")
+
+# %% ../../nbs/library/tables/40_arrays.ipynb #9b4316d0
 _DENSE_CELLS, _DENSE_COLUMNS, _DIRECTIONS = 25_000_000, 500, 50
 
 
 def needs_reducing(data: Any) -> bool:
     """Whether it is a sparse matrix that is too wide to be made dense."""
-    return (
-        is_sparse(data) and data.ndim == 2 and data.shape[1] > _DENSE_COLUMNS and math.prod(data.shape) > _DENSE_CELLS
-    )
+    return is_sparse(data) and data.shape[-1] > _DENSE_COLUMNS and math.prod(data.shape) > _DENSE_CELLS
 
 
 @dataclass(eq=False)
@@ -276,9 +270,8 @@ class WideMatrix:
         check_size(sum(self.matrix.shape), 2 * _DIRECTIONS)
         if self.matrix.dtype.kind == "c" or not np.isfinite(self.matrix.data).all():
             raise InputError("The sparse matrix has missing, infinite or complex cells; replace them, as with zeros.")
-        return np.ascontiguousarray(
-            randomized_svd(self.matrix, _DIRECTIONS, n_iter=5, random_state=0)[2], dtype=np.float32
-        )
+        _, _, axes = randomized_svd(self.matrix, _DIRECTIONS, n_iter=5, random_state=0)
+        return np.ascontiguousarray(axes, dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from .delimited import Row
 from .layout import Layout, describe, filled_cells, is_blank, is_comment
 from .wording import option
 
-# %% ../../nbs/library/tables/15_body.ipynb #e7efb090
+# %% ../../nbs/library/tables/15_body.ipynb #0e1f9463
 _REMARK, _REPEAT = "Skipped {} as a remark.", "Skipped {} as a repeat of the header."
 _SHORT = "Found too few cells in {}, and took the last ones as missing."
 
@@ -60,9 +60,8 @@ class Body:
 
     def _reason_to_skip(self, row: Row) -> str | None:
         is_repeat = self.names[:1] == [clean(row.cells[0])] and self.names == list(map(clean, row.cells))
-        if is_repeat and not (
-            row.line == self.layout.first_line and self.pattern.fits(row)
-        ):  # distances may start 0, 1, 2 too
+        is_first = row.line == self.layout.first_line
+        if is_repeat and not (is_first and self.pattern.fits(row)):  # distances may start 0, 1, 2 too
             return _REPEAT
         alone = len(row.cells) == 1 < self.pattern.width and kind_of(row.cells[0]) == "word"
         return _REMARK if (alone or is_comment(row)) and not self.pattern.fits(row) else None
@@ -146,7 +145,7 @@ def _labelled_footer(texts: Sequence[Cells], count: int) -> range:
             break
     return range(top, count)
 
-# %% ../../nbs/library/tables/15_body.ipynb #02c31df8
+# %% ../../nbs/library/tables/15_body.ipynb #18601368
 def find_totals(texts: Sequence[Cells], numbers: Sequence[NDArray[Any]], count: int, is_last: bool = True) -> list[int]:
     """The positions of totals and other summaries in some rows, given their columns as text and as numbers."""
     totals = set(_labelled_footer(texts, count) if is_last else ())
@@ -163,8 +162,7 @@ def find_totals(texts: Sequence[Cells], numbers: Sequence[NDArray[Any]], count: 
             totals.add(row)
         previous = row
     # With no label, a sum or two among zeros could be chance, as in a sparse table of counts.
-    has_zeros = (
-        any(values[-1] == 0 for values in numbers[:50]) and sum(abs(values[-1]) > 0 for values in numbers[:50]) < 3
-    )
+    last = np.array([values[-1] for values in numbers[:50]])
+    has_zeros = (last == 0).any() and (np.abs(last) > 0).sum() < 3
     unlabelled = is_last and count > 5 and not has_zeros and _adds_up(numbers, count - 1, slice(0, count - 1), least=2)
     return sorted(totals | {count - 1} if unlabelled else totals)

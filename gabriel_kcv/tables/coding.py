@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['Coding', 'coding_from_data']
 
-# %% ../../nbs/library/tables/34_coding.ipynb #3241a712
-import copy
+# %% ../../nbs/library/tables/34_coding.ipynb #a5dec40f
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -33,11 +33,10 @@ from .numbers import Spelling
 from .rules import Days, Levels, Numbers, Rule, Ticks, Vectors, Words
 from .wording import named, quoted
 
-# %% ../../nbs/library/tables/34_coding.ipynb #4cf86892
-def _needs_text(rule: Rule) -> bool:
-    return isinstance(rule, Ticks) or (
-        isinstance(rule, Levels) and any(kind_of(level) != "word" for level in rule.levels)
-    )
+# %% ../../nbs/library/tables/34_coding.ipynb #6cae368f
+def _needs_text(rule: Rule, cells: pd.Series) -> bool:
+    has_odd_levels = isinstance(rule, Levels) and any(kind_of(level) != "word" for level in rule.levels)
+    return (has_odd_levels or isinstance(rule, Ticks)) and cells.dtype != "category"
 
 
 @dataclass(frozen=True)
@@ -70,18 +69,14 @@ class Coding:
             check_width(frame.shape[1], len(self.names))
         places = {name: at for at, name in enumerate(distinct_names(frame.columns) if is_table(data) else self.names)}
         if lacking := [name for name in self.used if name not in places]:
-            raise InputError(
-                f"The table lacks {named(lacking)}, which the clusters were found in; pass the same columns."
-            )
+            cause = f"The table lacks {named(lacking)}, which the clusters were found in"
+            raise InputError(f"{cause}; pass the same columns.")
+        frame = frame.iloc[:, [places[name] for name in self.used]]
         columns = [cells for _, cells in frame.items()]
-        as_text = [
-            places[rule.name]
-            for rule in self.rules
-            if _needs_text(rule) and columns[places[rule.name]].dtype != "category"
-        ]
+        as_text = [at for at, rule in enumerate(self.rules) if _needs_text(rule, columns[at])]
         for at, cells in zip(as_text, as_written(frame.iloc[:, as_text]), strict=True):
             columns[at] = cells
-        values = as_floats(side_by_side([rule(columns[places[rule.name]]) for rule in self.rules]))
+        values = as_floats(side_by_side([rule(cells) for rule, cells in zip(self.rules, columns, strict=True)]))
         check_finite(values, self.columns)
         return np.asarray(values, dtype=np.float64)
 
@@ -89,69 +84,44 @@ class Coding:
         """The coding as JSON values and arrays, from which `coding_from_data` makes it again."""
         return {"kind": "table", "names": list(self.names), "rules": list(map(_rule_data, self.rules))}
 
-# %% ../../nbs/library/tables/34_coding.ipynb #ed40f481
-_KINDS: dict[str, type[Rule]] = {
-    "numbers": Numbers,
-    "words": Words,
-    "levels": Levels,
-    "ticks": Ticks,
-    "days": Days,
-    "vectors": Vectors,
-}
+# %% ../../nbs/library/tables/34_coding.ipynb #ed795f13
+_KINDS: dict[str, Any] = {"numbers": Numbers, "words": Words, "levels": Levels, "ticks": Ticks, "days": Days}
+_KINDS |= {"vectors": Vectors}
 
 
 def _rule_data(rule: Rule) -> dict[str, Any]:
-    data: dict[str, Any] = {"kind": next(kind for kind, own in _KINDS.items() if type(rule) is own)}
-    data |= {each.name: copy.copy(getattr(rule, each.name)) for each in fields(rule)}
-    if isinstance(rule, Numbers):
-        data["no_answer"] = list(rule.no_answer)
-        if spelling := rule.spelling:
-            labelled = {text: None if np.isnan(number) else number for text, number in spelling.labelled.items()}
-            data["spelling"] = {"mark": spelling.mark, "unit": spelling.unit, "labelled": labelled}
-    return data
+    data = {"kind": next(kind for kind, own in _KINDS.items() if type(rule) is own), **asdict(rule)}
+    if spelling := data.get("spelling"):
+        spelling["labelled"] = {text: None if np.isnan(at) else at for text, at in spelling["labelled"].items()}
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in data.items()}
 
 
 def _is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) < 1e300
 
 
-def _is_list(value: Any, is_item: Callable[[Any], bool], most: int = MAX_COLUMNS, least: int = 1) -> bool:
-    return isinstance(value, list) and least <= len(value) <= most and all(map(is_item, value))
+def _are_names(value: Any, most: int) -> bool:
+    return type(value) is list and set(map(type, value)) == {str} and len(set(value)) == len(value) <= most
 
 
-def _are_names(value: Any, most: int = MAX_COLUMNS) -> bool:
-    return _is_list(value, lambda item: isinstance(item, str), most) and len(set(value)) == len(value)
-
-
-_CHECKS: dict[str, Callable[[Any], bool]] = {
+_CHECKS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(["name", "unit"], lambda value: isinstance(value, str)),
     **dict.fromkeys(["width", "length"], lambda value: type(value) is int and 0 < value <= 100 * MAX_COLUMNS),
     **dict.fromkeys(["levels", "options"], lambda value: _are_names(value, MAX_CATEGORIES)),
-    "names": _are_names,
-    "rules": lambda value: _is_list(value, lambda rule: isinstance(rule, dict)),
-    "positions": lambda value: value is None or _is_list(value, lambda at: type(at) is int and at >= 0),
-    "no_answer": lambda value: _is_list(value, _is_number, least=0),
-    "spelling": lambda value: value is None or isinstance(value, dict),
+    "names": lambda value: _are_names(value, MAX_COLUMNS),
+    "rules": lambda value: type(value) is list and set(map(type, value)) == {dict},
+    "positions": lambda value: value is None or (set(map(type, value)) == {int} and min(value) >= 0),
+    "no_answer": lambda value: type(value) is list and all(map(_is_number, value)),
+    "spelling": lambda value: value is None or type(value) is dict,
     "mark": lambda value: value in (".", ","),
     "separator": lambda value: value in (";", "|", ","),
-    "meaning": lambda value: isinstance(value, dict) and all(map(_is_number, value.values())),
-    "labelled": lambda value: (
-        isinstance(value, dict) and all(item is None or _is_number(item) for item in value.values())
-    ),
-    "axes": lambda value: (
-        value is None
-        or (
-            isinstance(value, np.ndarray)
-            and value.ndim == 2
-            and value.size > 0
-            and value.dtype.kind == "f"
-            and bool(np.isfinite(value).all())
-        )
-    ),
+    "meaning": lambda value: all(map(_is_number, value.values())),
+    "labelled": lambda value: all(number is None or _is_number(number) for number in value.values()),
+    "axes": lambda value: value is None or (value.ndim == 2 and value.size and np.isfinite(value).all()),
 }
 
 
-def _require(is_sound: bool, key: str) -> None:
+def _require(is_sound: Any, key: str) -> None:
     if not is_sound:
         raise InputError(f"The saved coding of the columns is damaged, at {quoted(key)}; save the model again.")
 
@@ -160,18 +130,19 @@ def _checked(data: dict[str, Any], kind: Any) -> dict[str, Any]:
     """The fields of a dataclass, from data that has exactly those."""
     keys = [each.name for each in fields(kind)]
     for key in (data.keys() | keys) - {"kind"}:
-        _require(key in keys and key in data and _CHECKS[key](data[key]), key)
+        is_sound = False
+        with suppress(KeyError, TypeError, AttributeError, ValueError):
+            is_sound = key in keys and _CHECKS[key](data[key])
+        _require(is_sound, key)
     return {key: data[key] for key in keys}
 
 
-def _rule_from(data: dict[str, Any]) -> Rule:
+def _rule_from(data: dict[str, Any]) -> Any:
     _require(str(data.get("kind")) in _KINDS, "kind")
     parts = _checked(data, _KINDS[data["kind"]])
     if parts.get("spelling") is not None:
         mark, unit, labelled = _checked(parts["spelling"], Spelling).values()
-        parts["spelling"] = Spelling(
-            mark, unit, {text: np.nan if number is None else number for text, number in labelled.items()}
-        )
+        parts["spelling"] = Spelling(mark, unit, {text: np.nan if at is None else at for text, at in labelled.items()})
     _require(parts.get("axes") is None or parts["axes"].shape[1] == parts["length"], "axes")
     return _KINDS[data["kind"]](**parts)
 

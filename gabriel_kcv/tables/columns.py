@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['coded_columns']
 
-# %% ../../nbs/library/tables/35_columns.ipynb #a2d73330
+# %% ../../nbs/library/tables/35_columns.ipynb #e6343c1e
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import chain
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..notes import InputError, Note, Setting
+from ..notes import InputError, Note
 from .answers import MAX_CATEGORIES
 from .arrays import LONG, check_finite, check_shape, check_size, reduction_note, side_by_side
 from .coding import Coding
@@ -35,9 +35,9 @@ from gabriel_kcv.tables.contents import (
 from .frames import as_frame, distinct_names, reading_of
 from .identifiers import is_named_as_number, words_of
 from .rules import Days, Levels, Numbers, Rule, Ticks, Vectors, Words, answer_of, count_levels
-from .wording import TAKEN_AS_MISSING, Wanted, listing, named, pick, quoted, warning
+from .wording import COLUMNS, DROP, TAKEN_AS_MISSING, Wanted, listing, named, pick, quoted, warning
 
-# %% ../../nbs/library/tables/35_columns.ipynb #f15b50ba
+# %% ../../nbs/library/tables/35_columns.ipynb #1f3a8387
 def _width(columns: list[Column]) -> int:
     return sum(len(column.rule.columns) for column in columns if column.rule)
 
@@ -60,19 +60,14 @@ def _choose(columns: list[Column]) -> list[Column]:
         chosen = _joined(columns, chosen, yes_no)
     # In a table of categories, a lone number is the row's ID.
     if not chosen and Counter(column.holds for column in columns)[CATEGORIES] < 2:
-        chosen = [
-            column for column in columns if column.cells.dtype != object and column.holds not in (EMPTY, BOOKKEEPING)
-        ]
+        chosen = [c for c in columns if c.cells.dtype != object and c.holds not in (EMPTY, BOOKKEEPING)]
     if not chosen:
         found = "; ".join(f"{quoted(column.name)} holds {column.holds}" for column in columns[:3])
-        raise InputError(
-            f"No column holds measurements ({found}); check the file's separator, or ask for categories with ",
-            Setting("columns"),
-            ".",
-        )
+        remedy = "check the file's separator, or ask for categories with "
+        raise InputError(f"No column holds measurements ({found}); {remedy}", COLUMNS, ".")
     return chosen
 
-# %% ../../nbs/library/tables/35_columns.ipynb #f8b11092
+# %% ../../nbs/library/tables/35_columns.ipynb #ac18af7f
 def _usable_categories(columns: list[Column]) -> list[Column]:
     for column in columns:
         if column.holds == CATEGORIES and column.rule is None:
@@ -90,9 +85,7 @@ def _usable_categories(columns: list[Column]) -> list[Column]:
 
 def _questions(columns: list[Column]) -> int:
     """How many categories and yes/no answers there are."""
-    return sum(
-        _width([column]) if column.holds == TICKS else column.holds in (CATEGORIES, YES_OR_NO) for column in columns
-    )
+    return sum(_width([c]) if c.holds == TICKS else c.holds in (CATEGORIES, YES_OR_NO) for c in columns)
 
 
 def _choices(columns: list[Column]) -> Iterator[list[Column]]:
@@ -103,7 +96,7 @@ def _choices(columns: list[Column]) -> Iterator[list[Column]]:
     if categories := _usable_categories(columns):
         yield _joined(columns, numeric, categories)
 
-# %% ../../nbs/library/tables/35_columns.ipynb #0b947348
+# %% ../../nbs/library/tables/35_columns.ipynb #3f68aac0
 def _rule(column: Column) -> Rule:
     if column.rule:
         return column.rule
@@ -112,15 +105,11 @@ def _rule(column: Column) -> Rule:
         return Days(column.name)
     levels, _ = count_levels(column.series)
     if not 0 < len(levels) <= MAX_CATEGORIES:
-        raise InputError(
-            f"Column {quoted(column.name)} holds {len(levels):,} different texts, and categories need 1 to "
-            f"{MAX_CATEGORIES}; leave it out of ",
-            Setting("columns"),
-            ".",
-        )
+        found = f"Column {quoted(column.name)} holds {len(levels):,} different texts"
+        raise InputError(f"{found}, and categories need 1 to {MAX_CATEGORIES}; leave it out of ", COLUMNS, ".")
     return Levels(column.name, levels)
 
-# %% ../../nbs/library/tables/35_columns.ipynb #80afe280
+# %% ../../nbs/library/tables/35_columns.ipynb #42ef3a12
 def _left_out_notes(columns: list[Column], chosen: list[Column]) -> list[str]:
     left_out: dict[str, list[Column]] = defaultdict(list)
     used = set(chosen)
@@ -132,13 +121,11 @@ def _left_out_notes(columns: list[Column], chosen: list[Column]) -> list[str]:
         subject, pronoun, ending = ("it", "it", "s") if len(group) == 1 else ("they", "them", "")
         is_certain = holds in (CONSTANT, EMPTY, YES_OR_NO, TICKS) or holds.endswith(CATEGORIES)
         if holds == NUMBERS:
-            reason = Note(
-                f"the vectors are the data. To use {pronoun} too, list all the columns in ", Setting("columns"), "."
-            )
+            reason = Note(f"the vectors are the data. To use {pronoun} too, list all the columns in ", COLUMNS, ".")
         elif is_certain or all(column.values is None for column in group):
             reason = Note(f"{subject} hold{ending} {holds}.")
         else:
-            remedy = Note(f"To use {pronoun}, list {pronoun} in ", Setting("columns"), ".")
+            remedy = Note(f"To use {pronoun}, list {pronoun} in ", COLUMNS, ".")
             reason = Note(f"{subject} seem{ending} to hold {holds}. ", remedy)
         notes.append(Note(f"Left out {named([column.name for column in group], 10)}: ", reason))
     return notes
@@ -159,19 +146,17 @@ def _rating_notes(chosen: list[Column]) -> list[str]:
 
 def _coding_notes(chosen: list[Column], rules: list[Rule]) -> list[str]:
     notes = _rating_notes(chosen)
-    if yes_no := [column.name for column in chosen if column.holds == YES_OR_NO]:
-        notes.append(f"Counted yes as 1 and no as 0 in {named(yes_no)}.")
-    if coded := [rule.name for rule in rules if isinstance(rule, Levels)]:
-        notes.append(f"Coded the categories in {named(coded)} as 0 and 1.")
-    if ticked := [rule.name for rule in rules if isinstance(rule, Ticks)]:
-        notes.append(f"Read {named(ticked)} as ticked boxes, with a column of 0 and 1 for each option.")
+    for sentence, names in {
+        "Read the text in {} as numbers.": [r.name for r in rules if isinstance(r, Numbers) and r.spelling],
+        "Counted yes as 1 and no as 0 in {}.": [column.name for column in chosen if column.holds == YES_OR_NO],
+        "Coded the categories in {} as 0 and 1.": [rule.name for rule in rules if isinstance(rule, Levels)],
+        "Read {} as ticked boxes, with 0 or 1 for each option.": [r.name for r in rules if isinstance(r, Ticks)],
+    }.items():
+        notes += [sentence.format(named(names))] if names else []
     if skipped := {rule.name: rule.no_answer for rule in rules if isinstance(rule, Numbers) and rule.no_answer}:
         codes = listing([f"{code:g}" for code in sorted(set(chain(*skipped.values())))])
-        notes.append(
-            Note(
-                f"Found {codes} for no answer, far outside the other values of {named(list(skipped))}", TAKEN_AS_MISSING
-            )
-        )
+        found = f"Found {codes} for no answer, far outside the other values of {named(list(skipped))}"
+        notes.append(Note(found, TAKEN_AS_MISSING))
     for rule in rules:
         if isinstance(rule, Vectors):
             read = f"Read each cell of {quoted(rule.name)} as a vector of {rule.length:,} numbers."
@@ -179,35 +164,17 @@ def _coding_notes(chosen: list[Column], rules: list[Rule]) -> list[str]:
     return notes + [column.note for column in chosen if column.note]
 
 
-def _doubts(chosen: list[Column]) -> list[str]:
-    notes: list[str] = []
-    if doubtful := [
-        c for c in chosen if c.holds not in (NUMBERS, RATINGS, VECTORS, YES_OR_NO, TICKS, CATEGORIES, CONSTANT)
-    ]:
+def _doubts(chosen: list[Column]) -> Iterator[str]:
+    usual = (NUMBERS, RATINGS, VECTORS, YES_OR_NO, TICKS, CATEGORIES, CONSTANT)
+    if doubtful := [column for column in chosen if column.holds not in usual]:
         names = named([column.name for column in doubtful])
-        notes.append(
-            Note(f"Used {names}, which may hold {doubtful[0].holds}, since no other column has numbers.", warning=True)
-        )
-    if numbered := [
-        c.name for c in chosen if c.holds == NUMBERS and c.values is not None and is_named_as_number(c.name, c.values)
-    ]:
-        notes.append(
-            warning(
-                f"Used {named(numbered)} as a measurement; use ", Setting("drop"), " if the numbers only name things."
-            )
-        )
+        yield warning(f"Used {names}, which may hold {doubtful[0].holds}, since no other column has numbers.")
+    if numbered := [c.name for c in chosen if c.holds == NUMBERS and is_named_as_number(c.name, c.values)]:
+        yield warning(f"Used {named(numbered)} as a measurement; use ", DROP, " if the numbers only name things.")
     if labels := [c.name for c in chosen if words_of(c.name) in (["class"], ["label"], ["target"], ["group"])]:
-        notes.append(
-            Note(
-                f"Used {named(labels)} as a measurement; use ",
-                Setting("drop"),
-                " if it holds known groups.",
-                warning=True,
-            )
-        )
-    return notes
+        yield warning(f"Used {named(labels)} as a measurement; use ", DROP, " if it holds known groups.")
 
-# %% ../../nbs/library/tables/35_columns.ipynb #451af148
+# %% ../../nbs/library/tables/35_columns.ipynb #55ee5a09
 def _source(frame: pd.DataFrame, chosen: list[Column], coding: Coding) -> Any:
     parts = [
         rule(column.series) if column.values is None or isinstance(rule, Levels) else column.values
@@ -250,9 +217,7 @@ def coded_columns(
     check_shape(frame.shape)
     names = distinct_names(frame.columns)
     record = reading_of(frame)
-    if (
-        columns is None and (data := record.get("data")) and set(data) <= set(names)
-    ):  # the file says which columns are the data
+    if columns is None and (data := record.get("data")) and set(data) <= set(names):  # as an AnnData says
         columns = data
     positions, dropped = pick(names, columns, drop)
     if any(isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes):

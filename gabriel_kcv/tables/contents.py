@@ -115,7 +115,7 @@ def _read_ratings(columns: list[Column]) -> None:
         for column in group:
             _read_words(column, points)
 
-# %% ../../nbs/library/tables/33_contents.ipynb #b9b47528
+# %% ../../nbs/library/tables/33_contents.ipynb #9ae67e87
 def _is_constant(values: NDArray[Any]) -> bool:
     # A few rows nearly always settle it, which spares a pass over a memory-mapped file.
     if values[0] < values[-1] or values[0] > values[-1]:
@@ -124,11 +124,7 @@ def _is_constant(values: NDArray[Any]) -> bool:
 
 
 def _drop_codes(columns: list[Column]) -> None:
-    numeric = [
-        (column, column.rule, column.values)
-        for column in columns
-        if isinstance(column.rule, Numbers) and column.values is not None
-    ]
+    numeric = [(c, c.rule, c.values) for c in columns if isinstance(c.rule, Numbers) and c.values is not None]
     for (column, rule, values), codes in zip(numeric, no_answer_codes([values for *_, values in numeric]), strict=True):
         if codes:
             column.rule = replace(rule, no_answer=codes)
@@ -174,11 +170,8 @@ def examine(names: list[str], series: list[pd.Series], first: int | None) -> tup
         column = texts[at]
         # Two digits with a leading zero are more often a month or an hour than a code.
         is_long_code = is_code(column.cells) and max(map(len, map(clean, column.cells))) > 2
-        column.holds, column.rule, column.values = (
-            CODES if is_long_code else NUMBERS,
-            Numbers(column.name, spelling),
-            values,
-        )
+        column.holds = CODES if is_long_code else NUMBERS
+        column.rule, column.values = Numbers(column.name, spelling), values
     for column in columns:
         if column.holds in (TEXT, CATEGORIES):
             _judge_words(column)

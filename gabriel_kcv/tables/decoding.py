@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PIECE_BYTES', 'guess_code_page', 'text_pieces']
 
-# %% ../../nbs/library/tables/11_decoding.ipynb #84709894
+# %% ../../nbs/library/tables/11_decoding.ipynb #bb508f04
 import codecs
 import io
 import re
@@ -14,7 +14,7 @@ from itertools import pairwise
 from operator import ne
 from typing import IO
 
-from ..notes import InputError, Note
+from ..notes import InputError
 from .sources import start_of
 from .wording import option, warning
 
@@ -96,9 +96,10 @@ def guess_code_page(data: bytes) -> str:
     best = from_bytes(b"\n".join(line[:2000] for line in lines[:200]), cp_isolation=[*_OTHERS, *_LATIN]).best()
     return best.encoding if best else latin
 
-# %% ../../nbs/library/tables/11_decoding.ipynb #a339c002
+# %% ../../nbs/library/tables/11_decoding.ipynb #84ef2ade
 PIECE_BYTES = 1 << 24
 _MIXED = "UTF-8 mixed with cp1252"
+_DOCUMENT = re.compile(rb'(?i)\s*(%PDF|\{\\rtf|<\?xml|<!doctype|<html|<table|\[?\s*\{\s*"|\[\s*\[)')
 _NOT_A_TABLE = "The file is not a table in a known format; save it as CSV, Excel, Parquet or .npy."
 
 
@@ -120,28 +121,24 @@ def _declared_pieces(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
         text = io.TextIOWrapper(stream, encoding, newline="")
         while piece := text.read(PIECE_BYTES) + text.readline():
             yield piece.encode()
-    except LookupError:
-        raise InputError(
-            f"There is no encoding {encoding!r}; set ", option("encoding"), " to one like cp1252."
-        ) from None
-    except UnicodeError:
-        remedy = Note("set ", option("encoding"), ", or save it again as UTF-8.")
-        raise InputError(f"The file is not valid {encoding}; ", remedy) from None
+    except (LookupError, UnicodeError) as error:
+        cause = "There is no encoding" if isinstance(error, LookupError) else "The file is not valid"
+        raise InputError(f"{cause} {encoding!r}; set ", option("encoding"), " to one like cp1252.") from None
+
+
+def _as_western(byte: re.Match[str]) -> str:
+    return byte[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
 def _guessed_pieces(stream: IO[bytes], notes: list[str]) -> Iterator[bytes]:
     guess = None
     while piece := (stream.read(PIECE_BYTES) + stream.readline()).removeprefix(codecs.BOM_UTF8):
         if not (guess or piece.isascii()) and (attempt := piece.decode(errors="replace")).encode() != piece:
-            is_pasted_in = _count_foreign(attempt) >= 2 * attempt.count("\ufffd")
-            guess = _MIXED if is_pasted_in else guess_code_page(piece)
+            guess = _MIXED if _count_foreign(attempt) >= 2 * attempt.count("\ufffd") else guess_code_page(piece)
             taken = f"The file is not UTF-8, so it was read as {guess}"
             notes.append(warning(taken, "; if names look wrong, set ", option("encoding"), "."))
         if guess == _MIXED:
-            text = piece.decode(errors="surrogateescape")
-            yield re.sub(
-                "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) % 256]).decode("cp1252", "replace"), text
-            ).encode()
+            yield re.sub("[\udc80-\udcff]", _as_western, piece.decode(errors="surrogateescape")).encode()
         else:
             yield piece.decode(guess, errors="replace").encode() if guess else piece
 
@@ -151,9 +148,7 @@ def text_pieces(stream: IO[bytes], encoding: str | None, notes: list[str]) -> It
     encoding = encoding or _wide_encoding(start_of(stream).rstrip(b"\0"))
     for at, piece in enumerate(_declared_pieces(stream, encoding) if encoding else _guessed_pieces(stream, notes)):
         piece = piece.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")  # padding, and the end-of-file mark of DOS
-        if at == 0 and re.match(
-            rb'(?i)\s*(%PDF|\{\\rtf|<\?xml|<!doctype|<html|<table|\[?\s*\{\s*"|\[\s*\[)', piece[:200]
-        ):
+        if at == 0 and _DOCUMENT.match(piece[:200]):
             raise InputError(_NOT_A_TABLE)
         if b"\0" in piece:  # fixed-width exports pad their texts with it; anywhere else it spoils its cell
             piece = re.sub(rb'\0+(?=[,;|"\s])', b"", piece).replace(b"\0", "\ufffd".encode())

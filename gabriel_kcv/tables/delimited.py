@@ -18,7 +18,7 @@ from ..notes import InputError
 from .cells import kind_of
 from .wording import option, quoted, warning
 
-# %% ../../nbs/library/tables/13_delimited.ipynb #8b955e1a
+# %% ../../nbs/library/tables/13_delimited.ipynb #0491b32c
 class Row(NamedTuple):
     """The cells of one row, and the line of the file (or the row of the sheet) where it starts."""
 
@@ -48,7 +48,7 @@ def split_cells(text: str, separator: str) -> tuple[list[str], int | None]:
     cells: list[str] = []
     left_open = None
     for quoted_cell, bare, gap in (match.groups() for match in _cell(separator).finditer(text)):
-        if left_open is None and bare and _OPEN.fullmatch(bare):
+        if bare and '"' in bare and left_open is None and _OPEN.fullmatch(bare):
             left_open = len(cells)
         cells.append(bare if quoted_cell is None else quoted_cell.replace('""', '"'))
         if not gap:
@@ -61,7 +61,7 @@ def quote(cell: str, separator: str) -> str:
     is_plain = not (separator in cell or '"' in cell or "\n" in cell or "\r" in cell)
     return cell if is_plain else '"' + cell.replace('"', '""') + '"'
 
-# %% ../../nbs/library/tables/13_delimited.ipynb #60afc47c
+# %% ../../nbs/library/tables/13_delimited.ipynb #dc26a902
 def _alike(first: list[str], second: list[str]) -> bool:
     """Whether two rows have one length, and neither has a word where the other has a number."""
     pairs = ({kind_of(one), kind_of(other)} for one, other in zip(first[:200], second[:200], strict=False))
@@ -71,7 +71,9 @@ def _alike(first: list[str], second: list[str]) -> bool:
 def _are_rows(lines: list[bytes], separator: str) -> bool:
     """Whether these lines, of which the first opens a quote, are rows of the table."""
     first, *others = (split_cells(line.decode(), separator)[0] for line in lines[:-1][:50] + lines[-1:] if line.strip())
-    alike = [_alike(first, cells) for cells in others] or [False]
+    if not others or len(others[-1]) != len(first):
+        return False
+    alike = [_alike(first, cells) for cells in others]
     if any(kind_of(cell) == "number" for cell in first):
         return alike[-1] and 2 * sum(alike) > len(alike)
     return all(alike) and (len(alike) > 1 or separator == "\t")  # prose has commas too
@@ -157,7 +159,7 @@ def _try(lines: list[bytes], separator: str) -> _Trial:
     width = max(sense, key=lambda length: (sense[length], lengths[length]))
     return _Trial(sense[width] * (1 + (width in wordy)), lengths[width] / len(rows), width, width in wordy)
 
-# %% ../../nbs/library/tables/13_delimited.ipynb #dd64a6e4
+# %% ../../nbs/library/tables/13_delimited.ipynb #3497e505
 def find_separator(lines: list[bytes], decimal: str | None = None) -> tuple[str, list[str]]:
     """The separator of a text, judged from its start, and a note if another reading is possible."""
     texts = [text for line in islice(filter(bytes.strip, lines), 100) if (text := line.decode().strip())]
@@ -174,18 +176,17 @@ def find_separator(lines: list[bytes], decimal: str | None = None) -> tuple[str,
     best, whole = trials[separator], _try(lines, NO_SEPARATOR)
     if best.width == 1 or (whole.sense and best.evenness < 0.5 and whole.sense > best.sense):
         return NO_SEPARATOR, []
+    if best.has_names and best.evenness > 0.9:
+        return separator, []
 
     numbers = [text for text in texts if kind_of(text).startswith("number")]
-    could_be_one = (
-        numbers
-        and len(numbers) >= 0.8 * (len(texts) - 1)
-        and (separator == "," or (separator, best.width) == (SPACES, 2))
-    )
-    if (best.has_names and best.evenness > 0.9) or not (could_be_one or (even and separator in _GAPS)):
-        return separator, []
-    is_one = could_be_one and (
-        decimal == separator or best.evenness < 1 or any(re.search(r"[, ]0\d", text) for text in numbers)
-    )
-    taken = f"Read lines like {quoted((numbers or texts)[0])} as {'one number' if is_one else f'{best.width} cells'}"
-    remedy = " if they are two." if is_one else " to 'none' for one." if could_be_one else " if commas separate them."
-    return NO_SEPARATOR if is_one else separator, [warning(taken, "; set ", option("separator"), remedy)]
+    could_be_in_numbers = separator == "," or (separator, best.width) == (SPACES, 2)
+    reading, remedy = f"{best.width} cells", " to 'none' for one."
+    if not (could_be_in_numbers and len(numbers) >= max(1, 0.8 * (len(texts) - 1))):
+        if not (even and separator in _GAPS):
+            return separator, []
+        remedy = " if commas separate them."
+    elif decimal == separator or best.evenness < 1 or any(re.search(r"[, ]0\d", text) for text in numbers):
+        separator, reading, remedy = NO_SEPARATOR, "one number", " if they are two."
+    example = quoted((numbers or texts)[0])
+    return separator, [warning(f"Read lines like {example} as {reading}; set ", option("separator"), remedy)]

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['read_spss', 'read_stata', 'is_arff', 'read_arff', 'read_npy', 'read_h5ad']
 
-# %% ../../nbs/library/tables/22_formats.ipynb #94a25201
+# %% ../../nbs/library/tables/22_formats.ipynb #76a518b1
 import io
 import pickle
 import re
 import subprocess
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from numbers import Real
 from pathlib import Path
@@ -22,94 +23,71 @@ import pandas as pd
 from ..notes import InputError
 from .answers import phrase_of
 from .arrays import check_shape, check_size, default_names, whole_if_possible
-from .cells import clean
-from .frames import Original, annotated, as_frame, attach, distinct_names, fingerprint, is_numeric
+from .cells import clean, plain_number
+from .frames import Original, annotated, as_frame, attach, distinct_names, fingerprint
 from .sources import library, reading
 from .wording import named, quoted
 
-# %% ../../nbs/library/tables/22_formats.ipynb #2529caed
-def _missing_codes(name: str, codes: list[Any], meta: Any) -> list[Any]:
-    labels = meta.variable_value_labels.get(name, {})
-    missing = {
-        code for code, label in labels.items() if not phrase_of(re.sub(r"^[\W\d]+", "", clean(label)) or "a code")
-    }
-    missing |= set(meta.missing_user_values.get(name, []))
-    missing |= {
-        code for span in meta.missing_ranges.get(name, []) for code in codes if span["lo"] <= code <= span["hi"]
-    }
+# %% ../../nbs/library/tables/22_formats.ipynb #e5387c72
+def _missing_codes(name: str, codes: set[Any], labels: dict[Any, str], meta: Any) -> set[Any]:
+    phrases = {code: re.sub(r"^[\W\d]+", "", clean(label)) for code, label in labels.items()}
+    missing = {code for code, phrase in phrases.items() if phrase and not phrase_of(phrase)}
+    missing.update(meta.missing_user_values.get(name, []))
+    for span in meta.missing_ranges.get(name, []):
+        missing.update(code for code in codes if span["lo"] <= code <= span["hi"])
     numbers = {code for code in (*codes, *labels) if isinstance(code, Real)} - missing
     if numbers - set(labels) and all((code < 0) == (code in labels) for code in numbers):
-        missing |= set(labels)
-    return [code for code in codes if code in missing]
+        missing.update(labels)
+    return missing & codes
 
 
 def _labelled_frame(columns: dict[str, list[Any]], meta: Any) -> pd.DataFrame:
     typed, written = {}, {}
     for name, cells in columns.items():
         labels, measure = meta.variable_value_labels.get(name, {}), meta.variable_measure.get(name)
-        codes = [code for code in dict.fromkeys(cells) if code is not None]
-        missing = set(_missing_codes(name, codes, meta))
-        kept = pd.Series([None if cell in missing else cell for cell in cells])
-        if meta.readstat_variable_types[name] == "float" and is_numeric(kept):
-            kept = kept.astype(np.float32)
-        elif is_numeric(kept):
-            kept = pd.Series(whole_if_possible(kept.to_numpy()))
-        is_labelled = labels and measure not in ("ordinal", "scale") and set(codes) - missing <= labels.keys()
-        if is_labelled or (measure == "nominal" and is_numeric(kept)):
-            kept = pd.Series(
-                pd.Categorical([None if cell in missing else labels.get(cell, _plain(cell)) for cell in cells])
-            )
-        typed[name] = kept
+        if meta.readstat_variable_types[name] == "float":  # without the digits that widening it has added
+            cells = [float(str(np.float32(cell))) if isinstance(cell, float) else cell for cell in cells]
+        codes = set(cells := list(map(plain_number, cells))) - {None}
+        missing = _missing_codes(name, codes, labels, meta)
+        is_labelled = labels and measure not in ("ordinal", "scale") and codes - missing <= labels.keys()
+        is_category = is_labelled or (measure == "nominal" and meta.readstat_variable_types[name] != "string")
+        shown = [labels.get(cell, cell) if is_category or cell in missing else cell for cell in cells]
+        answers = [None if cell in missing else answer for cell, answer in zip(cells, shown, strict=True)]
+        typed[name] = pd.Series(answers, dtype="category" if is_category else None)
         if missing:
-            answers = kept.tolist() if kept.dtype != np.float32 else kept.astype(str).astype(float).tolist()
-            pairs = zip(cells, answers, strict=True)
-            written[name] = [
-                labels.get(cell, _plain(cell)) if cell in missing else _plain(answer) for cell, answer in pairs
-            ]
+            written[name] = shown
     notes = [f"Took the codes for no answer in {named(list(written))} as missing."] if written else []
     original = Original({name: fingerprint(typed[name]) for name in written}, list(written.values()), is_typed=True)
     return attach(pd.DataFrame(typed), notes, original)
 
-
-def _plain(code: Any) -> Any:
-    return int(code) if isinstance(code, float) and code.is_integer() else code
-
-# %% ../../nbs/library/tables/22_formats.ipynb #f93aea2d
+# %% ../../nbs/library/tables/22_formats.ipynb #ad1c5723
 _READ_SPSS = """import io, pickle, sys, pyreadstat
 found = pyreadstat.read_sav(io.BytesIO(sys.stdin.buffer.read()), user_missing=True, output_format="dict")
 pickle.dump(found, sys.stdout.buffer)"""
 
 
-def read_spss(data: bytes) -> pd.DataFrame:
+def read_spss(source: Path | bytes) -> pd.DataFrame:
     """The table in a .sav or .zsav file."""
     with reading("an SPSS file"):
+        data = source if isinstance(source, bytes) else source.read_bytes()
         done = subprocess.run([sys.executable, "-P", "-c", _READ_SPSS], input=data, capture_output=True, check=True)
         return _labelled_frame(*pickle.loads(done.stdout))
 
 
-def read_stata(data: bytes) -> pd.DataFrame:
+def read_stata(source: Path | bytes) -> pd.DataFrame:
     """The table in a .dta file."""
     import pyreadstat
 
     with reading("a Stata file"):
-        return _labelled_frame(*pyreadstat.read_dta(io.BytesIO(data), user_missing=True, output_format="dict"))
+        stream = io.BytesIO(source if isinstance(source, bytes) else source.read_bytes())
+        return _labelled_frame(*pyreadstat.read_dta(stream, user_missing=True, output_format="dict"))
 
-# %% ../../nbs/library/tables/22_formats.ipynb #0416915f
+# %% ../../nbs/library/tables/22_formats.ipynb #1dff8eb2
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+" """.strip()
 _TOKEN = re.compile(rf"{_QUOTED}|%.*|[^\s,]+")
 _ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\{{.*\}}|date.*|(?:numeric|real|integer|string)\b)")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
-_DATE_PARTS = {
-    "yyyy": "%Y",
-    "yy": "%y",
-    "MMM": "%b",
-    "MM": "%m",
-    "dd": "%d",
-    "HH": "%H",
-    "mm": "%M",
-    "ss": "%S",
-    "'": "",
-}
+_DATE_PARTS = {"yyyy": "%Y", "yy": "%y", "MMM": "%b", "MM": "%m", "dd": "%d", "HH": "%H", "mm": "%M", "ss": "%S"}
 
 
 def is_arff(text: bytes) -> bool:
@@ -141,30 +119,24 @@ def _row(line: str, number: int, zeros: list[str | None]) -> list[str | None]:
     return row
 
 
-def _column(name: str, kind: str, cells: tuple[str | None, ...], lines: list[int]) -> Any:
-    if kind.startswith("{"):
-        return pd.Categorical(
-            cells, [level for level in dict.fromkeys([*_values(kind[1:-1]), *cells]) if level is not None]
-        )
-    if kind.lower().startswith("date"):  # in Java's notation
-        shape = re.sub("|".join(_DATE_PARTS), lambda part: _DATE_PARTS[part[0]], str([*_values(kind), "ISO8601"][1]))
+def _column(name: str, kind: str, cells: tuple[str | None, ...], lines: Iterable[int]) -> Any:
+    if kind.lower().startswith("date"):
+        shape = str([*_values(kind), "ISO8601"][1]).replace("'", "")  # in Java's notation
         with suppress(ValueError, re.error):
-            return pd.to_datetime(list(cells), format=shape)
-        return pd.Categorical(cells)
-    if kind.lower() == "string":
-        return list(cells)
-    values = np.empty(len(cells))
-    for at, cell in enumerate(cells):
+            return pd.to_datetime(cells, format=re.sub("|".join(_DATE_PARTS), lambda part: _DATE_PARTS[part[0]], shape))
+    if kind.lower().startswith(("{", "date", "string")):
+        return list(cells) if kind.lower() == "string" else pd.Categorical(cells)
+    values = []
+    for line, cell in zip(lines, cells, strict=True):
         try:
-            values[at] = float("nan" if cell is None else cell)
+            values.append(float("nan" if cell is None else cell))
         except ValueError:
-            raise InputError(
-                f"Line {lines[at]} has {quoted(cell)} for the numeric {quoted(name)}; write ? if it is missing."
-            ) from None
-    return whole_if_possible(values)
+            cause = f"Line {line} has {quoted(cell)} for the numeric {quoted(name)}"
+            raise InputError(f"{cause}; write ? if it is missing.") from None
+    return whole_if_possible(np.array(values))
 
 
-def read_arff(text: bytes) -> pd.DataFrame:
+def read_arff(text: bytes, notes: list[str]) -> pd.DataFrame:
     """The table in an ARFF text, with its nominal attributes as categories."""
     stripped = (line.decode().strip() for line in text.splitlines())
     lines = {number: line for number, line in enumerate(stripped, 1) if line and not line.startswith("%")}
@@ -176,20 +148,15 @@ def read_arff(text: bytes) -> pd.DataFrame:
             names.append(_unquoted(match[1]))
             kinds.append(match[2])
         elif not line.lower().startswith(("@relation", "@inputs", "@outputs")):
-            raise InputError(
-                f"Line {number} is no numeric, nominal, string or date attribute; save the file as CSV in Weka."
-            )
+            raise InputError(f"Line {number} is no numeric, nominal, string or date attribute; save the file as CSV.")
     if not lines or not names:
         raise InputError("The ARFF file has no attributes or no rows after @data; choose a file that holds a table.")
     check_size(len(lines), len(names))
     zeros = [next(iter(_values(kind[1:-1])), None) if kind.startswith("{") else "0" for kind in kinds]
-    columns, numbers = (
-        list(zip(*(_row(line, number, zeros) for number, line in lines.items()), strict=True)),
-        list(lines),
-    )
+    columns = list(zip(*(_row(line, number, zeros) for number, line in lines.items()), strict=True))
     described = zip(distinct_names(names), kinds, columns, strict=True)
-    frame = pd.DataFrame({name: _column(name, kind, cells, numbers) for name, kind, cells in described})
-    return attach(frame, [], Original({name: fingerprint(cells) for name, cells in frame.items()}, columns))
+    frame = pd.DataFrame({name: _column(name, kind, cells, lines) for name, kind, cells in described})
+    return attach(frame, notes, Original({name: fingerprint(cells) for name, cells in frame.items()}, columns))
 
 # %% ../../nbs/library/tables/22_formats.ipynb #082cfe96
 def read_npy(source: Path | bytes) -> pd.DataFrame:
@@ -206,7 +173,7 @@ def read_npy(source: Path | bytes) -> pd.DataFrame:
     check_size(0, array.shape[1])
     return pd.DataFrame(array, columns=default_names(array.shape[1]), copy=False)
 
-# %% ../../nbs/library/tables/22_formats.ipynb #ff5b42cd
+# %% ../../nbs/library/tables/22_formats.ipynb #bd4d0e38
 def _element(item: Any) -> Any:
     kind = item.attrs.get("encoding-type", "")
     if kind == "dataframe":
@@ -231,11 +198,8 @@ def _element(item: Any) -> Any:
 def read_h5ad(source: Path | bytes) -> pd.DataFrame:
     """The annotations and the data in an AnnData file."""
     h5py = library("h5py", "Reading .h5ad", "h5ad")
-    with (
-        reading("an .h5ad file"),
-        suppress(OSError),
-        h5py.File(io.BytesIO(source) if isinstance(source, bytes) else source) as file,
-    ):
+    stream = io.BytesIO(source) if isinstance(source, bytes) else source
+    with reading("an .h5ad file"), suppress(OSError), h5py.File(stream) as file:
         if "obs" in file and "obsm/X_pca" in file:
             return annotated(_element(file["obs"]), "X_pca", _element(file["obsm/X_pca"]), ())
         if "obs" in file:

@@ -77,7 +77,7 @@ def distinct_cells(column: pd.Series | Cells) -> tuple[NDArray[np.intp], list[An
         codes, cells = pd.factorize(hashable(cells_of(series)))
     return codes, [*hashable(np.asarray(cells.astype(object))), None]
 
-# %% ../../nbs/library/tables/21_frames.ipynb #a438c55f
+# %% ../../nbs/library/tables/21_frames.ipynb #094c66da
 def fingerprint(cells: Any) -> tuple[Any, int]:
     """Equal, within one process, for columns with the same cells."""
     if is_numeric(cells):
@@ -93,6 +93,10 @@ class Original:
     cells: Any  # their `Records`, or else a list of them
     names: dict[str, str] = field(default_factory=dict)  # as they were written
     is_typed: bool = False  # whether the file tells the text "1.10" from the number
+
+    def texts(self, positions: list[int]) -> Any:
+        """Some of those columns."""
+        return [self.cells[at] for at in positions] if isinstance(self.cells, list) else self.cells.texts(positions)
 
     def unchanged(self, frame: pd.DataFrame) -> list[str]:
         """The names of the frame's columns that these stand for."""
@@ -133,21 +137,16 @@ def as_written(frame: pd.DataFrame) -> list[pd.Series]:
     written = {}
     if original := reading_of(frame).original:
         names, places = original.unchanged(frame), {name: at for at, name in enumerate(original.prints)}
-        wanted = [places[name] for name in names]
-        found = (
-            [original.cells[at] for at in wanted] if isinstance(original.cells, list) else original.cells.texts(wanted)
-        )
+        found = original.texts([places[name] for name in names])
         written = {name: pd.Series(cells, dtype=object) for name, cells in zip(names, found, strict=True)}
     return [written.get(name, cells) for name, cells in frame.items()]
 
-# %% ../../nbs/library/tables/21_frames.ipynb #c98dc012
+# %% ../../nbs/library/tables/21_frames.ipynb #9b4209b2
 def from_arrow(table: Any, categorical: Container[str] = (), **options: Any) -> pd.DataFrame:
     """An Arrow table, with the columns named in `categorical` as categories."""
     frame = table.to_pandas(**options)
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    columns = [
-        (name, cells) for name, cells in zip(table.column_names, table.columns, strict=True) if name not in index
-    ]
+    columns = [pair for pair in zip(table.column_names, table.columns, strict=True) if pair[0] not in index]
     for at, (name, cells) in enumerate(columns):
         if cells.null_count and str(cells.type).startswith(("int", "uint")) and frame.dtypes.iloc[at] == np.float64:
             frame.isetitem(at, pd.arrays.ArrowExtensionArray(cells))
@@ -163,7 +162,7 @@ def _from_polars(column: Any) -> Any:
         return pd.Categorical(column.to_list())
     return pd.array(column.to_list()) if column.dtype.is_integer() else column.to_list()
 
-# %% ../../nbs/library/tables/21_frames.ipynb #e240f92a
+# %% ../../nbs/library/tables/21_frames.ipynb #f8b1893d
 def annotated(obs: pd.DataFrame, name: str, values: Any, variables: Iterable[Any]) -> pd.DataFrame:
     """The annotations beside the data: `X_pca`, or else `X` with the names of its `variables`."""
     if values is None:
@@ -202,9 +201,8 @@ def as_frame(data: Any) -> pd.DataFrame:
         return frame.reset_index(drop=True) if is_numbered else frame
     if maker == "polars":
         data = data.collect() if hasattr(data, "collect") else data
-        return pd.DataFrame(
-            {column.name: _from_polars(column) for column in (data if hasattr(data, "columns") else [data])}
-        )
+        columns = data.get_columns() if hasattr(data, "get_columns") else [data]
+        return pd.DataFrame({column.name: _from_polars(column) for column in columns})
     if maker == "pyarrow":
         check_size(*data.shape)
         return from_arrow(data)
@@ -219,8 +217,5 @@ def as_frame(data: Any) -> pd.DataFrame:
 def _from_field(cells: NDArray[Any]) -> Any:
     if cells.ndim > 1 or cells.dtype.names:
         return list(cells.reshape(len(cells), -1)) if cells.ndim > 1 else cells.tolist()
-    return (
-        np.char.decode(cells, "utf-8", "replace")
-        if cells.dtype.kind == "S"
-        else cells.astype(cells.dtype.newbyteorder("="))
-    )
+    is_bytes = cells.dtype.kind == "S"
+    return np.char.decode(cells, "utf-8", "replace") if is_bytes else cells.astype(cells.dtype.newbyteorder("="))

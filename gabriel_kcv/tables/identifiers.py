@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# %% ../../nbs/library/tables/31_identifiers.ipynb #467c791f
+# %% ../../nbs/library/tables/31_identifiers.ipynb #450f4a82
 _SURE = {"id", "ids", "uid", "uuid", "identifier", "ssn", "isbn", "sku"}
 _ADDRESSES = {"zip", "zipcode", "postcode", "postal", "plz", "phone", "telephone", "mobile"}  # sure if long enough
 _DAYS = {"date", "datetime", "datum", "day", "dob", "born", "birthday", "joined", "hired", "created", "start", "end"}
@@ -35,7 +35,7 @@ def words_of(name: str) -> list[str]:
     return _LETTERS.findall(_HUMP.sub(" ", name).lower()) or [""]
 
 
-def is_named_as_number(name: str, values: NDArray[Any]) -> bool:
+def is_named_as_number(name: str, values: Any) -> bool:
     """Whether whole numbers have a name such as "Bus no.", which may or may not head a measurement."""
     words = words_of(name)
     return len(words) > 1 and words[-1] in _NUMBER_WORDS and not any(value % 1 > 0 for value in values[:100].tolist())

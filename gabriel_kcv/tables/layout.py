@@ -20,12 +20,13 @@ from .cells import clean, kind_of, read_number
 from .delimited import Row
 from .wording import listing, option, quoted, warning
 
-# %% ../../nbs/library/tables/14_layout.ipynb #77b42f9f
+# %% ../../nbs/library/tables/14_layout.ipynb #a4d9f77a
+_RULED = re.compile(r"\s*(:?[-=_+]{3,}:?\s*)?")
+
+
 def is_blank(row: Row) -> bool:
     """Whether a row is empty, or only a ruled line."""
-    return all(
-        cell == "" or (isinstance(cell, str) and re.fullmatch(r"\s*(:?[-=_+]{3,}:?\s*)?", cell)) for cell in row.cells
-    )
+    return all(cell == "" or (isinstance(cell, str) and _RULED.fullmatch(cell)) for cell in row.cells)
 
 
 def filled_cells(row: Row) -> list[str]:
@@ -37,7 +38,7 @@ def is_comment(row: Row) -> bool:
     """Whether a row starts as a comment does."""
     return str(row.cells[0]).lstrip().startswith(("#", "//")) and kind_of(row.cells[0]) == "word"
 
-# %% ../../nbs/library/tables/14_layout.ipynb #b5aa8583
+# %% ../../nbs/library/tables/14_layout.ipynb #0c2f6983
 @dataclass(frozen=True)
 class Pattern:
     """The usual length of a row, and the usual kind of each column that holds values rather than words."""
@@ -70,11 +71,9 @@ class Pattern:
         is_label = first.endswith(":") and len(filled_cells(row)) == 2
         # Half words and half values is a header like "id,2024", unless a fraction shows it to be data with a slip.
         has_fraction = any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in filled_cells(row))
-        return (
-            others >= max(1, fitting + has_fraction) and 3 * others >= len(self.kinds) and not is_title and not is_label
-        )
+        return others >= max(1, fitting + has_fraction, len(self.kinds) / 3) and not is_title and not is_label
 
-# %% ../../nbs/library/tables/14_layout.ipynb #323aadea
+
 def _pattern(rows: list[Row]) -> Pattern:
     sample = [row for row in rows[:300] if not is_comment(row)] or rows[:300]
     sample = [row for row in sample if any(kind_of(cell) not in ("word", "missing") for cell in row.cells)] or sample
@@ -222,7 +221,7 @@ def _header_position(rows: list[Row], start: int, pattern: Pattern, spaced: bool
 
     return max(candidates, key=merit, default=None)
 
-# %% ../../nbs/library/tables/14_layout.ipynb #9f066076
+# %% ../../nbs/library/tables/14_layout.ipynb #02bedb79
 @dataclass(frozen=True)
 class Layout:
     """Where the table is."""
@@ -266,22 +265,15 @@ def find_layout(rows: list[Row], header: bool | None = None, unit: str = "line",
 
     notes: list[str] = []
     if at is None:
-        headers, body = [], top
+        headers, body, numbered = [], top, "Found no header, so the columns are numbered; set "
         if header is None:
-            notes.append(
-                warning(
-                    "Found no header, so the columns are numbered; set ", option("header", True), " if there is one."
-                )
-            )
+            notes.append(warning(numbered, option("header", True), " if there is one."))
     else:
         top, body = at, at + 1
         headers = [_without_comment_sign(rows[at]) if spaced or len(clean(rows[at].cells[0])) > 1 else rows[at]]
         if header is None and pattern.tally(rows[at])[0] > 0:
-            notes.append(
-                warning(
-                    f"Took {describe(headers, unit)} for the header; set ", option("header", False), " if it is data."
-                )
-            )
+            taken = f"Took {describe(headers, unit)} for the header; set "
+            notes.append(warning(taken, option("header", False), " if it is data."))
         if not spaced and (joined := _two_rows_of_names(rows, at, pattern)):
             top, names = joined
             headers, body = [Row(rows[top].line, names)], top + 2

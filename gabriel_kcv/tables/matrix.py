@@ -36,7 +36,7 @@ from gabriel_kcv.tables.arrays import (
 )
 from .wording import TAKEN_AS_MISSING, Wanted, pick
 
-# %% ../../nbs/library/tables/41_matrix.ipynb #b5960236
+# %% ../../nbs/library/tables/41_matrix.ipynb #742bc94f
 if TYPE_CHECKING:
     from gabriel_kcv.tables.coding import Coding
 
@@ -80,9 +80,8 @@ class Matrix:
     @property
     def stray(self) -> str:
         """A clause on the first words that were taken for missing cells, for an error that would hide the notes."""
-        clauses = (
-            note.removesuffix(TAKEN_AS_MISSING) for note in self.notes if TAKEN_AS_MISSING in getattr(note, "parts", ())
-        )
+        told = (note for note in self.notes if TAKEN_AS_MISSING in getattr(note, "parts", ()))
+        clauses = (note.removesuffix(TAKEN_AS_MISSING) for note in told)
         return next((clause[0].lower() + clause[1:] for clause in clauses), "")
 
 # %% ../../nbs/library/tables/41_matrix.ipynb #fa5ef1c4

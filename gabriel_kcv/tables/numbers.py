@@ -37,7 +37,7 @@ def few_strays(strays: int, distinct_strays: int, filled: int) -> bool:
     """Whether the cells that do not fit are accidents, rather than what the column is made of."""
     return 2 * strays < filled and (distinct_strays <= 3 or 10 * strays <= filled)
 
-# %% ../../nbs/library/tables/20_numbers.ipynb #78a3ef30
+# %% ../../nbs/library/tables/20_numbers.ipynb #239ba144
 MISSING_AS_WRITTEN = frozenset({"NaN"}.union(*({word, word.upper(), word.title()} for word in MISSING)))
 _BARE = re.compile(r"(?a)(?: *[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?\n)++")
 _NO_THOUSANDS = re.compile(r"\.(?:(?!\d{3}\b)|(?<=\d{4}\.)|(?<=\b0\.))")
@@ -59,9 +59,7 @@ def _are_ticks(cells: Cells, decimal: str | None) -> bool:
     return decimal != "," and find_ticks(cells[:: len(cells) // 2000 + 1]) is not None
 
 
-def bare_columns(
-    columns: Sequence[Cells], decimal: str | None = None, separator: str | None = None
-) -> tuple[list[int], str]:
+def bare_columns(columns: list[Any], decimal: str | None = None, separator: str = "") -> tuple[list[int], str]:
     """The positions of the columns that leave nothing to guess, and their decimal mark if they show one."""
     found = {at: bare for at, cells in enumerate(columns) if (bare := _bare_mark(cells))}
     found = {at: bare for at, bare in found.items() if not (bare[0] == "," and _are_ticks(columns[at], decimal))}
@@ -69,7 +67,7 @@ def bare_columns(
     mark = decimal or (shown.pop() if len(shown) == 1 else "")
     return [at for at, (own, _) in found.items() if (own == mark if own else not is_code(columns[at]))], mark
 
-# %% ../../nbs/library/tables/20_numbers.ipynb #55e9d2bb
+# %% ../../nbs/library/tables/20_numbers.ipynb #7ce5c346
 @dataclass(eq=False)
 class NumberColumn:
     """A column of numbers whose decimal mark is still open."""
@@ -136,25 +134,22 @@ def number_column(cells: Cells) -> NumberColumn | None:
     readings = np.full((2, len(read)), np.nan)
     readings[:, list(numbers)] = np.array([number[:2] for number in numbers.values()]).T
     signs = sorted({number.sign or number.unit for number in numbers.values()})
-    return NumberColumn(
-        {".": readings[0][codes], ",": readings[1][codes]}, filled[codes], signs if any(signs) else [], unit, labelled
-    )
+    by_mark = dict(zip(".,", readings[:, codes], strict=True))
+    return NumberColumn(by_mark, filled[codes], signs if any(signs) else [], unit, labelled)
 
-# %% ../../nbs/library/tables/20_numbers.ipynb #971b5455
-def _decimal_mark(
-    column: NumberColumn, table_marks: set[str], separator: str | None, example: str
-) -> tuple[str | None, bool]:
-    """The column's decimal mark, or None if it is open, and whether it is a guess. `example` can be read both ways."""
+# %% ../../nbs/library/tables/20_numbers.ipynb #6974ddbc
+def _decimal_mark(column: NumberColumn, marks: set[str], separator: str | None, example: str) -> tuple[str, bool]:
+    """The column's decimal mark ("" if it is open) given the table's, and whether it is a guess from `example`."""
     doubtful, shown = column.doubtful(), column.shown_mark()
     if shown or not doubtful.any():
         return shown or ".", shown == separator == ","
     written = "," if "," in example else "."
-    if len(table_marks) == 1:
-        return next(iter(table_marks)), table_marks != {written}
+    if len(marks) == 1:
+        return next(iter(marks)), marks != {written}
     if separator == ",":
         return ".", written == ","
     some_whole = (column.filled & ~doubtful & (np.abs(column.readings["."]) > 0)).any()
-    return written if written == ("," if separator == ";" else ".") and not some_whole else None, True
+    return written if written == ("," if separator == ";" else ".") and not some_whole else "", True
 
 # %% ../../nbs/library/tables/20_numbers.ipynb #bf549328
 @dataclass(frozen=True)
@@ -172,13 +167,12 @@ class Spelling:
             return np.nan
         return number.with_point if self.mark == "." else number.with_comma
 
-# %% ../../nbs/library/tables/20_numbers.ipynb #57e24d01
+# %% ../../nbs/library/tables/20_numbers.ipynb #38f0fd34
 def stray_note(name: str, cells: Cells, strays: NDArray[np.intp], where: Callable[[int], str], expected: str) -> Note:
     """Report the cells that do not fit their column."""
     places = [f"{quoted(cells[position])} in {where(int(position))}" for position in strays[:6]]
-    return Note(
-        f"Column {quoted(name)} holds {expected}, apart from {listing(places, 5, len(strays))}", TAKEN_AS_MISSING
-    )
+    found = f"Column {quoted(name)} holds {expected}, apart from {listing(places, 5, len(strays))}"
+    return Note(found, TAKEN_AS_MISSING)
 
 
 def _remarks(column: NumberColumn, cells: Cells, guess: str | None) -> Iterator[tuple[object, str, Note]]:
@@ -204,22 +198,17 @@ def convert_numbers(
     known_marks: frozenset[str] = frozenset(),
 ) -> tuple[dict[int, tuple[Floats, Spelling]], list[str]]:
     """The values and the spelling of each text column that holds numbers, by position, and notes."""
-    texts = {at: cells for at, cells in enumerate(columns) if not is_numeric(cells)}
-    found = {
-        at: column for at, cells in texts.items() if (column := number_column(cells)) and not _are_ticks(cells, decimal)
-    }
-    table_marks = {mark for column in found.values() if (mark := column.shown_mark())} | known_marks
-    converted, stray_notes = {}, list[str]()
-    remarks: dict[object, tuple[str, Note, list[str]]] = {}
+    texts = {at: cells for at, cells in enumerate(columns) if not is_numeric(cells) and not _are_ticks(cells, decimal)}
+    found = {at: column for at, cells in texts.items() if (column := number_column(cells))}
+    marks = {mark for column in found.values() if (mark := column.shown_mark())} | known_marks
+    converted, stray_notes, remarks = {}, list[str](), dict[object, tuple[str, Note, list[str]]]()
     for at, column in found.items():
         name, cells, doubt = names[at], columns[at], int(column.doubtful().argmax())
-        mark, is_guess = (
-            (decimal, False) if decimal else _decimal_mark(column, table_marks, separator, clean(cells[doubt]))
-        )
-        if mark is None:
+        mark, is_guess = (decimal, False) if decimal else _decimal_mark(column, marks, separator, clean(cells[doubt]))
+        if not mark:
             choices = " or ".join(f"{column.readings[mark][doubt]:.12g}" for mark in ".,")
-            found_both = f"In {where(doubt)} of column {quoted(name)}, {clean(cells[doubt])!r} could be {choices}; set "
-            raise InputError(found_both, option("decimal"), " to '.' or ',' to say which is the decimal mark.")
+            cause = f"In {where(doubt)} of column {quoted(name)}, {clean(cells[doubt])!r} could be {choices}; set "
+            raise InputError(cause, option("decimal"), " to '.' or ',' to say which is the decimal mark.")
         converted[at] = column.readings[mark], Spelling(mark, column.unit, column.labelled)
         for kind, before, after in _remarks(column, cells, mark if is_guess else None):
             remarks.setdefault(kind, (before, after, []))[2].append(name)
@@ -227,7 +216,5 @@ def convert_numbers(
             stray_notes.append(stray_note(name, cells, strays, where, "numbers"))
     if len(stray_notes) > 11:
         stray_notes[10:] = [f"In {len(stray_notes) - 10:,} more columns, cells that are not numbers are missing too."]
-    notes = [
-        Note(before, named(subjects), after, warning=after.warning) for before, after, subjects in remarks.values()
-    ]
+    notes = [Note(before, named(own), after, warning=after.warning) for before, after, own in remarks.values()]
     return converted, [*notes, *stray_notes]

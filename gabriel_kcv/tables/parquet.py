@@ -65,7 +65,7 @@ def _keys(folder: Path, files: list[Path]) -> dict[str, list[Any]]:
 
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
-# %% ../../nbs/library/tables/23_parquet.ipynb #cafb8894
+# %% ../../nbs/library/tables/23_parquet.ipynb #965a82c1
 class Parts:
     """The files of one table."""
 
@@ -108,17 +108,16 @@ class Parts:
         import pyarrow as pa
 
         schema = self.schema if names is None else pa.schema(map(self.schema.field, names))
+        step = max(256, (1 << 20) // max(1, len(schema)))
         for at in range(len(self.files)):
             with self._open(at) as file:
-                for batch in file.iter_batches(
-                    max(256, (1 << 20) // max(1, len(schema))), columns=names, use_threads=False
-                ):
+                for batch in file.iter_batches(step, columns=names, use_threads=False):
                     table = pa.Table.from_batches([batch])
                     for name, values in self._keys.items() if names is None else ():
                         table = table.append_column(name, pa.repeat(values[at], len(table)))
                     yield table if table.schema == schema else table.select(schema.names).cast(schema)
 
-# %% ../../nbs/library/tables/23_parquet.ipynb #c850be47
+# %% ../../nbs/library/tables/23_parquet.ipynb #9f60fc29
 def _mapped(parts: Parts) -> pd.DataFrame:
     import pyarrow as pa
 
@@ -142,15 +141,10 @@ def _mapped(parts: Parts) -> pd.DataFrame:
         others.flush()
         mapped = np.asarray(np.memmap(numbers, mode="r+")) if numeric else np.empty(0)
         table = pa.ipc.open_stream(pa.py_buffer(np.memmap(others, mode="r"))).read_all()
-    bulky = re.compile("(large_|fixed_size_)?(string|binary|list)|decimal")
-    rest = from_arrow(
-        table, parts.categorical, types_mapper=lambda kind: pd.ArrowDtype(kind) if bulky.match(str(kind)) else None
-    )
+    bulky = [kind for kind in types.values() if re.match("(large_|fixed_size_)?(string|bin|list)|decimal", str(kind))]
+    rest = from_arrow(table, parts.categorical, types_mapper={kind: pd.ArrowDtype(kind) for kind in bulky}.get)
     columns = {name: mapped[starts[name] :][: done * kind.itemsize].view(kind) for name, kind in numeric.items()}
-    columns |= {
-        name: cells.array
-        for name, (_, cells) in zip([name for name in types if name not in numeric], rest.items(), strict=True)
-    }
+    columns |= {name: rest.iloc[:, at].array for at, name in enumerate(name for name in types if name not in numeric)}
     return pd.DataFrame({name: columns[name] for name in types}, rest.index if len(rest) == done else None, copy=False)
 
 

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['read_table', 'read_blocks']
 
-# %% ../../nbs/library/tables/24_read.ipynb #959eeb1a
+# %% ../../nbs/library/tables/24_read.ipynb #53d3402e
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -24,15 +24,15 @@ from .decoding import text_pieces
 from .delimited import Row, quote
 from .formats import is_arff, read_arff, read_h5ad, read_npy, read_spss, read_stata
 from .frames import Original, attach, distinct_names, fingerprint, is_numeric, reading_of
-from .grid import Grid, grid_of_workbook, grids_of_text
+from .grid import Grid, Options, grid_of_workbook, grids_of_text
 from .layout import describe
 from .numbers import convert_numbers, is_code
 from .parquet import read_parquet
 from .records import Records
 from .sources import ZIP, Source, opened, path_of, start_of
-from .wording import option, quoted
+from .wording import named, option, quoted
 
-# %% ../../nbs/library/tables/24_read.ipynb #0f525174
+# %% ../../nbs/library/tables/24_read.ipynb #313aebc8
 def _is_text(cells: Cells) -> bool:
     kinds = [kind_of(cell) for cell in cells[:200]]
     return 2 * (kinds.count("word") + kinds.count("date")) > len(kinds)
@@ -50,24 +50,21 @@ def _transposed(grid: Grid, decimal: str | None) -> tuple[Grid, Any]:
         notes.append(f"Skipped the last column ({quoted(last)}) as a total of the others.")
         columns = columns[:-1]
     if labels >= len(columns):
-        raise InputError(
-            "The table has only a column of names, so transposing leaves no rows; leave out ", option("transpose"), "."
-        )
+        cause = "The table has only a column of names, so transposing leaves no rows"
+        raise InputError(f"{cause}; leave out ", option("transpose"), ".")
     if labels > 1:
         notes.append(f"Named the columns after the first of {labels} columns of text, and skipped the others.")
     if grid.headers:
         levels = [[str(cell).strip() for cell in row.cells[labels : len(columns)]] for row in grid.headers]
-        names = [
-            (labels and clean(row.cells[0])) or f"name_{at}".removesuffix("_1")
-            for at, row in enumerate(grid.headers, 1)
-        ]
+        corners = [labels and clean(row.cells[0]) for row in grid.headers]
+        names = [corner or f"name_{at}".removesuffix("_1") for at, corner in enumerate(corners, 1)]
         index = pd.MultiIndex.from_arrays(levels, names=names) if levels[1:] else pd.Index(levels[0], name=names[0])
 
     headers, lines = [Row(1, list(columns[0]))] if labels else [], np.arange(labels, len(columns)) + 1
     if not grid.records:
         return Grid(headers, list(np.array(columns[labels:], dtype=object).T), lines, notes, "column"), index
     gap, width = grid.records.separator, len(grid.lines)
-    rows = [gap.join(quote(cell, gap) for cell in cells).encode() for cells in columns[labels:]]
+    rows = [gap.join(quote(cell, gap) for cell in cells).encode() or b'""' for cells in columns[labels:]]
     turned, marks = (records := Records(rows, gap, width, list(range(width)))).columns(decimal)
     return Grid(headers, turned, lines, notes, "column", records, grid.separator, marks), index
 
@@ -79,13 +76,12 @@ def _transposed_frame(frame: pd.DataFrame) -> pd.DataFrame:
         frame = frame.set_index(frame.columns[0])
     check_size(frame.shape[1], len(frame))
     turned = frame.T.infer_objects()
-    turned.columns = (
-        default_names(len(frame)) if isinstance(frame.index, pd.RangeIndex) else distinct_names(frame.index)
-    )
+    is_nameless = isinstance(frame.index, pd.RangeIndex)
+    turned.columns = default_names(len(frame)) if is_nameless else distinct_names(frame.index)
     numbered = list(frame.columns) == default_names(frame.shape[1])
     return attach(turned.reset_index(drop=True) if numbered else turned.rename_axis("name"), notes)
 
-# %% ../../nbs/library/tables/24_read.ipynb #011f5ed3
+# %% ../../nbs/library/tables/24_read.ipynb #986adfb8
 def _names(grid: Grid) -> list[str]:
     return distinct_names(grid.headers[0].cells) if grid.headers else default_names(len(grid.columns))
 
@@ -104,11 +100,8 @@ def _numbers(grid: Grid, decimal: str | None) -> tuple[dict[int, Any], list[str]
 
 def _without_totals(grid: Grid, numbers: dict[int, Any]) -> Grid:
     # A label stands in a column of text, or has strayed into a column of numbers.
-    texts = [
-        cells
-        for at, cells in enumerate(grid.columns)
-        if not is_numeric(cells) and (at not in numbers or np.isnan(numbers[at]).any())
-    ]
+    gappy = (cells for at, cells in enumerate(grid.columns) if at not in numbers or np.isnan(numbers[at]).any())
+    texts = [cells for cells in gappy if not is_numeric(cells)]
     if not (totals := find_totals(texts, list(numbers.values()), len(grid.lines), grid.is_last)):
         return grid
     rows = [Row(grid.lines[at], [cells[at] for cells in grid.columns]) for at in totals[:4]]
@@ -138,6 +131,8 @@ def _frame(grid: Grid, decimal: str | None, transpose: bool) -> pd.DataFrame:
         notes.insert(0, f"Skipped {describe(extra, grid.unit)} as more of the header.")
 
     names = _names(grid)
+    if not grid.records and (texts := [names[at] for at in numbers if set(map(type, grid.columns[at])) == {str}]):
+        notes.append(f"Read the text in {named(texts)} as numbers.")
     columns = {name: _typed(grid.columns[at], numbers.get(at)) for at, name in enumerate(names)}
     frame = pd.DataFrame(columns, index, copy=False)
     prints = {name: fingerprint(cells if is_numeric(cells) else frame[name]) for name, cells in columns.items()}
@@ -147,59 +142,46 @@ def _frame(grid: Grid, decimal: str | None, transpose: bool) -> pd.DataFrame:
     original = Original(prints, grid.records or grid.columns, written, is_typed=not grid.records)
     return attach(frame, grid.notes + notes, original, separator=grid.separator, decimal="," if "," in marks else ".")
 
-# %% ../../nbs/library/tables/24_read.ipynb #ba75b8f6
-def _frames(
-    source: Source,
-    whole: bool,
-    sheet: str | int | None,
-    transpose: bool,
-    header: bool | None,
-    skip: int,
-    separator: str | None,
-    decimal: str | None,
-    encoding: str | None,
-) -> Iterator[pd.DataFrame]:
+# %% ../../nbs/library/tables/24_read.ipynb #3c737eca
+_TYPED_FORMATS: dict[bytes, Callable[[Any], pd.DataFrame]] = {
+    rb"\x93NUMPY": read_npy,
+    rb"(?s)(?:.{512})?\x89HDF\r\n": read_h5ad,
+    rb"\$FL[23]@": read_spss,
+    rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01": read_stata,  # before Stata 13: a version, a byte order and a 1
+}
+
+
+def _tables(source: Source, whole: bool, options: Options) -> Iterator[pd.DataFrame | Grid]:
     if (folder := path_of(source)) and folder.is_dir():
         yield from read_parquet(folder, whole)
         return
     with opened(source, whole) as (stream, path):
-        start, notes = start_of(stream), list[str]()
+        size, start, notes = stream.seek(0, io.SEEK_END) if whole else None, start_of(stream), list[str]()
         if start.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
-            yield _frame(grid_of_workbook(stream.read(), sheet, header, skip), decimal, transpose)
-        elif sheet is not None:
+            yield grid_of_workbook(stream.read(), options)
+        elif options.sheet is not None:
             raise InputError("The file is not a workbook, so it has no sheets; leave out ", option("sheet"), ".")
         elif re.match(rb"PAR1[^,;\t|_ \r\n\d]", start):  # a text may begin with these letters too
             yield from read_parquet(path or stream.read(), whole)
-        elif start.startswith(b"\x93NUMPY"):
-            yield read_npy(path or stream.read())
-        elif re.match(rb"(?s)(?:.{512})?\x89HDF\r\n", start):
-            yield read_h5ad(path or stream.read())
-        elif re.match(rb"\$FL[23]@", start):
-            yield read_spss(stream.read())
-        elif re.match(
-            rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01", start
-        ):  # before Stata 13: a version, a byte order and a 1
-            yield read_stata(stream.read())
+        elif readers := [read for signature, read in _TYPED_FORMATS.items() if re.match(signature, start)]:
+            yield readers[0](path or stream.read())
+        elif is_arff(start := next(pieces := text_pieces(stream, options.encoding, notes), b"")):
+            yield read_arff(b"".join([start, *pieces]), notes)
         else:
-            size = stream.seek(0, io.SEEK_END) if whole else None
-            start_of(stream)
-            pieces = text_pieces(stream, encoding, notes)
-            if is_arff(start := next(pieces, b"")):
-                frame = read_arff(b"".join([start, *pieces]))
-                yield attach(frame, notes, reading_of(frame).original)
-                return
-            for grid in grids_of_text(chain([start], pieces), size, separator, header, skip, decimal):
-                yield _frame(replace(grid, notes=notes + grid.notes), decimal, transpose)
+            for grid in grids_of_text(chain([start], pieces), size, options):
+                yield replace(grid, notes=notes + grid.notes)
 
 
-def _read(source: Source, whole: bool, **options: Any) -> Iterator[pd.DataFrame]:
-    if (decimal := options["decimal"]) not in (None, ".", ","):
-        raise InputError(f"{decimal!r} is not a decimal mark; set ", option("decimal"), " to '.' or ','.")
-    if not isinstance(skip := options["skip"], int | np.integer) or skip < 0:
-        raise InputError(f"Cannot skip {skip!r} lines; set ", option("skip"), " to a whole number from 0.")
+def _read(source: Source, whole: bool, options: Options) -> Iterator[pd.DataFrame]:
+    if options.decimal not in (None, ".", ","):
+        raise InputError(f"{options.decimal!r} is not a decimal mark; set ", option("decimal"), " to '.' or ','.")
+    if not isinstance(options.skip, int | np.integer) or options.skip < 0:
+        raise InputError(f"Cannot skip {options.skip!r} lines; set ", option("skip"), " to a whole number from 0.")
     try:
-        for frame in _frames(source, whole or options["transpose"], **options):
-            if options["transpose"] and frame.size and "separator" not in reading_of(frame):
+        for frame in _tables(source, whole or options.transpose, options):
+            if isinstance(frame, Grid):
+                frame = _frame(frame, options.decimal, options.transpose)
+            elif options.transpose and frame.size:
                 frame = _transposed_frame(frame)
             frame.attrs["reading"] = record = reading_of(frame)
             record.path = path.absolute() if (path := path_of(source)) and (path.is_file() or path.is_dir()) else None
@@ -207,7 +189,7 @@ def _read(source: Source, whole: bool, **options: Any) -> Iterator[pd.DataFrame]
     except MemoryError:
         raise InputError("The table does not fit in memory; take a sample of the rows, or save it as .npy.") from None
 
-# %% ../../nbs/library/tables/24_read.ipynb #dac72de6
+# %% ../../nbs/library/tables/24_read.ipynb #12f15f50
 def read_table(
     source: Source,
     *,
@@ -237,20 +219,10 @@ def read_table(
     Raises:
         ValueError: If the file cannot be read or is ambiguous. The message names the option that settles it.
     """
-    (frame,) = _read(
-        source,
-        True,
-        sheet=sheet,
-        transpose=transpose,
-        header=header,
-        skip=skip,
-        separator=separator,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    (frame,) = _read(source, True, Options(sheet, transpose, header, skip, separator, decimal, encoding))
     return frame
 
-# %% ../../nbs/library/tables/24_read.ipynb #b843f6e1
+# %% ../../nbs/library/tables/24_read.ipynb #99919641
 _BLOCK_CELLS = 1 << 21
 
 
@@ -260,7 +232,7 @@ def read_blocks(source: Source, **options: Any) -> Iterator[pd.DataFrame]:
     Text, Parquet and .npy are never in memory whole, unless they are transposed. A frame's notes are those on the
     file so far, and on its own cells.
     """
-    for frame in _read(source, False, **(read_table.__kwdefaults__ or {}) | options):
+    for frame in _read(source, False, Options(**options)):
         step = max(1, _BLOCK_CELLS // max(1, frame.shape[1]))
         if reading_of(frame).original or len(frame) <= step:
             yield frame

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['Records', 'record_separator', 'find_records']
 
-# %% ../../nbs/library/tables/16_records.ipynb #86e032e2
+# %% ../../nbs/library/tables/16_records.ipynb #0a90af34
 import io
 import re
 import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from itertools import compress, islice
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -34,19 +34,11 @@ from gabriel_kcv.tables.delimited import (
 )
 from .numbers import MISSING_AS_WRITTEN, bare_columns
 
-# %% ../../nbs/library/tables/16_records.ipynb #8e5afef9
-# Before version 3.1, pandas by default drops the digits after the 17th, even if those before are all zeros.
-_PRECISE = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}
-
-
-class _Feed(io.TextIOBase):
-    """Hands the records to pandas a few at a time, which spares a copy of them all."""
-
-    def __init__(self, rows: list[bytes]) -> None:
-        self.rows = iter(rows)
-
-    def read(self, size: int | None = -1) -> str:
-        return b"\n".join([*islice(self.rows, 1000), b""]).decode()
+# %% ../../nbs/library/tables/16_records.ipynb #089b8d76
+_SAMPLE_BYTES = 1 << 19
+_AS_IT_IS: dict[str, Any] = {"skip_blank_lines": False}
+if pd.__version__.startswith(("2.", "3.0.")):  # these drop the digits after the 17th, even if those before are zeros
+    _AS_IT_IS["float_precision"] = "round_trip"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,53 +50,41 @@ class Records:
     width: int
     kept: list[int]
 
-    def _parse(
-        self, positions: list[int], bare: Collection[int] = (), mark: str = ".", trim: bool = True
-    ) -> dict[int, Cells]:
+    def _parse(self, positions: list[int], bare: Collection[int] = (), **options: Any) -> dict[int, Any]:
+        options |= {"usecols": positions, "dtype": dict.fromkeys(set(positions) - set(bare), object)}
+        options |= {"na_filter": bool(bare), "na_values": list(MISSING_AS_WRITTEN), "keep_default_na": False}
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):  # the caller looks at the types
-            frame = pd.read_csv(
-                _Feed(self.rows),
-                sep=self.separator,
-                names=range(self.width),
-                usecols=positions if len(positions) < self.width else None,
-                dtype=dict.fromkeys(set(positions) - set(bare), object),
-                na_values=dict.fromkeys(bare, MISSING_AS_WRITTEN),
-                keep_default_na=False,
-                decimal=mark,
-                skipinitialspace=trim,
-                skip_blank_lines=False,
-                **_PRECISE,
-            )
+            text = io.BytesIO(b"\n".join([*self.rows, b""]))
+            frame = pd.read_csv(text, sep=self.separator, names=range(self.width), **options, **_AS_IT_IS)
         return {at: cells.to_numpy(copy=True) for at, cells in frame.items()}  # pandas 3 would give read-only views
 
     def texts(self, columns: Iterable[int]) -> list[Cells]:
         """These columns of the table, with each cell as it was written."""
         positions = [self.kept[column] for column in columns]
-        parsed = self._parse(positions, trim=False) if positions else {}
+        parsed = self._parse(positions) if positions else {}
         return [parsed[at] for at in positions]
 
     def columns(self, decimal: str | None) -> tuple[list[Cells], frozenset[str]]:
         """Every column, as numbers if it holds bare ones and else as text; and the decimal mark, if they show one."""
-        spread = self.rows[:: 1 + len(self.rows) * len(self.rows[0]) // max(_SAMPLE_BYTES, 20 * len(self.rows[0]))]
+        spread = self.rows[:: 1 + min(sum(map(len, self.rows)) // _SAMPLE_BYTES, len(self.rows) // 20)]
         sample = zip(*(split_cells(row.decode(), self.separator)[0] for row in spread), strict=True)
         bare, mark = bare_columns(list(sample), decimal, self.separator)
-        parsed = self._parse(list(range(self.width)), bare, mark or ".")
-        # A word, a long identifier, or a fraction when no decimal mark is known, shows that the sample misled.
-        if misled := [at for at in bare if not _is_sound(parsed[at], mark)]:
-            parsed |= self._parse(misled)
-        return list(parsed.values()), frozenset(mark)
+        parsed = self._parse(list(range(self.width)), bare, decimal=mark or ".", skipinitialspace=True)
+        texts = parsed.keys() - bare
+        again = [at for at in texts if pd.isna(parsed[at]).all()] + [at for at in bare if _misled(parsed[at], mark)]
+        for at in texts:
+            parsed[at][pd.isna(parsed[at])] = ""
+        return list((parsed | self._parse(again, skipinitialspace=True) if again else parsed).values()), frozenset(mark)
 
 
-_SAMPLE_BYTES = 1 << 19
-
-
-def _is_sound(values: Any, mark: str) -> bool:
+def _misled(values: Any, mark: str) -> bool:
+    """Whether the sample missed a word, a long identifier, or a fraction when no decimal mark is known."""
     if values.dtype.kind not in "if":
-        return False
-    has_fractions = values.dtype.kind == "f" and (values != np.rint(values))[~np.isnan(values)].any()
-    return bool(mark) if has_fractions else not (np.abs(values) >= 1e15).any()
+        return True
+    has_fractions = (np.floor(values) < values).any()
+    return not mark if has_fractions else bool((np.abs(values) >= 1e15).any())
 
-# %% ../../nbs/library/tables/16_records.ipynb #95ad804e
+# %% ../../nbs/library/tables/16_records.ipynb #b303b819
 _QUOTE_NOTES = {
     STRAY: "Kept the quote that opens in {} as text, since the lines after it are rows.",
     DOUBTFUL: "A quoted cell runs over several lines from {}; if those are rows, remove its quotes.",
@@ -117,23 +97,16 @@ def record_separator(separator: str) -> str:
 
 
 def _are_odd(records: list[bytes], separator: str, body: Body) -> Flags:
-    gap = re.escape(record_separator(separator))
-    name = re.escape(
-        next((str(cell).strip() for row in body.layout.headers[:1] for cell in row.cells if clean(cell)), "#")
-    )
+    between, count = record_separator(separator), body.width - 1
+    if separator not in (between, SPACES):
+        return np.ones(len(records), dtype=bool)
+    names = [cell.strip() for row in body.layout.headers[:1] for cell in row.cells if clean(cell)]
+    gap, name = re.escape(between), re.escape(names[0] if names else "#")
     odd_start = re.compile(rf'[\s"{gap}]*+(?:#|//|{name}["\s]*(?:{gap}|$)|[-\s"{gap}:=_+]*+$)'.encode()).match
-    cell = f'(?:"{INSIDE_QUOTES}"|[^"{gap}]*+)'
-    is_whole = re.compile(f"(?:{cell}{gap}){{{body.width - 1}}}{cell}".encode()).fullmatch
-    between, count, is_own = (
-        record_separator(separator).encode(),
-        body.width - 1,
-        record_separator(separator) == separator,
-    )
-    is_split = is_own or separator == SPACES
-    regular = [
-        (is_own and is_whole(row)) if b'"' in row else is_split and row.count(between) == count for row in records
-    ]
-    return np.asarray(~np.fromiter(map(bool, regular), bool) | np.fromiter(map(bool, map(odd_start, records)), bool))
+    cell = f'(?:"{INSIDE_QUOTES}"|[^"{gap}]*+)' if separator == between else "(?!)"  # spaces in quotes were lost
+    is_whole, mark = re.compile(f"(?:{cell}{gap}){{{count}}}{cell}".encode()).fullmatch, between.encode()
+    odd = [bool(odd_start(row)) or (not is_whole(row) if b'"' in row else row.count(mark) != count) for row in records]
+    return np.array(odd, dtype=bool)
 
 
 def find_records(

@@ -6,7 +6,7 @@
 __all__ = ['numbers_of', 'Rule', 'Numbers', 'Days', 'text_of', 'answer_of', 'Words', 'count_levels', 'Levels', 'Ticks', 'Vectors',
            'find_vectors']
 
-# %% ../../nbs/library/tables/32_rules.ipynb #de81816c
+# %% ../../nbs/library/tables/32_rules.ipynb #2fdf9d96
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -17,13 +17,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import Singles
-from ..notes import InputError, Setting
+from ..notes import InputError
 from .answers import phrase_of, ticks_in
 from .arrays import Lazy, SparseRow, check_size, check_width, reduced
-from .cells import clean, kind_of, read_vector
+from .cells import clean, kind_of, plain_number, read_vector
 from .frames import cells_of, distinct_cells, hashable, is_numeric
 from .numbers import Spelling, convert_numbers
-from .wording import quoted
+from .wording import DROP, quoted
 
 # %% ../../nbs/library/tables/32_rules.ipynb #8c91e8c5
 def numbers_of(name: str, series: pd.Series | NDArray[Any]) -> NDArray[Any] | None:
@@ -58,7 +58,7 @@ class Rule:
         """Their values: one column, or a source of several."""
         raise NotImplementedError
 
-# %% ../../nbs/library/tables/32_rules.ipynb #0a376d9a
+# %% ../../nbs/library/tables/32_rules.ipynb #dbb92d23
 @dataclass(frozen=True)
 class Numbers(Rule):
     """Numbers, which may be written as text."""
@@ -75,9 +75,8 @@ class Numbers(Rule):
         if converted := convert_numbers([self.name], [cells])[0]:
             return converted[0][0]
         if words := [cell for cell in cells if kind_of(cell) not in ("missing", "number")]:
-            raise InputError(
-                f"Column {quoted(self.name)} holds {quoted(words[0])} where numbers were clustered; correct it."
-            )
+            cause = f"Column {quoted(self.name)} holds {quoted(words[0])} where numbers were clustered"
+            raise InputError(f"{cause}; correct it.")
         return _each(series, Spelling().read)
 
     def __call__(self, series: pd.Series) -> NDArray[Any]:
@@ -91,21 +90,18 @@ class Days(Rule):
 
     def __call__(self, series: pd.Series) -> NDArray[np.float64]:
         series = series.dt.start_time if isinstance(series.dtype, pd.PeriodDtype) else series
+        texts = [None if cell is None else str(cell) for cell in cells_of(series)]
         try:
-            dates = pd.to_datetime(
-                [None if cell is None else str(cell) for cell in cells_of(series)], format="ISO8601", utc=True
-            )
+            dates = pd.to_datetime(texts, format="ISO8601", utc=True)
         except ValueError:
-            raise InputError(
-                f"The dates in {quoted(self.name)} could be read in several ways; write them like 2024-01-31, "
-                "or leave the column out."
-            ) from None
+            cause = f"The dates in {quoted(self.name)} could be read in several ways"
+            raise InputError(f"{cause}; write them like 2024-01-31, or leave the column out.") from None
         return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), dtype=np.float64)
 
-# %% ../../nbs/library/tables/32_rules.ipynb #8d193d37
+# %% ../../nbs/library/tables/32_rules.ipynb #d5ebec7d
 def text_of(cell: Any) -> str:
-    """A cell's text. A gap turns a column of whole numbers into floats, so 1.0 is the same as 1."""
-    return clean(int(cell) if isinstance(cell, float | np.floating) and cell.is_integer() else cell)
+    """A cell's text, in which 1.0 is the same as 1."""
+    return clean(plain_number(cell))
 
 
 def answer_of(cell: Any) -> str:
@@ -148,10 +144,9 @@ class Levels(Rule):
         codes, cells = distinct_cells(series)
         count, places = len(self.levels), {level: at for at, level in enumerate(self.levels)}
         table = np.vstack([np.eye(count), np.zeros(count), np.full(count, np.nan)])[:, int(count == 2) :]
-        unknown = (
-            -1 if kind_of(cell) == "missing" else places.get(text_of(Spelling().read(cell)), count) for cell in cells
-        )
-        found = np.array(list(map(places.get, map(text_of, cells), unknown)), dtype=np.int16)[codes]
+        as_numbers = (places.get(text_of(Spelling().read(cell)), count) for cell in cells)  # "2.0" is the level 2
+        others = (-1 if kind_of(cell) == "missing" else at for cell, at in zip(cells, as_numbers, strict=True))
+        found = np.array(list(map(places.get, map(text_of, cells), others)), dtype=np.int16)[codes]
         return Lazy((len(found), table.shape[1]), lambda rows: table[found[rows]])
 
 
@@ -173,7 +168,7 @@ class Ticks(Rule):
         table = np.array([[option in ticked for option in self.options] for ticked in lists])
         return Lazy((len(codes), len(self.options)), lambda rows: table[codes[rows]].astype(np.float64))
 
-# %% ../../nbs/library/tables/32_rules.ipynb #d9bae884
+# %% ../../nbs/library/tables/32_rules.ipynb #5a926e19
 def _is_missing(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and len(cell) < 20 and kind_of(cell) == "missing")
 
@@ -204,17 +199,10 @@ class Vectors(Rule):
                     continue
                 raise InputError(f"{place} holds {quoted(cell)}, which is not a vector; correct it, or empty the cell.")
             if isinstance(cell, str) and "..." in cell:
-                raise InputError(
-                    f"{place} was cut short with '...' when it was saved; save the vectors as lists, or as Parquet."
-                )
+                raise InputError(f"{place} was cut short with '...'; save the vectors as lists, or as Parquet.")
             if len(vector) != self.length:
-                found = f"{place} holds {len(vector):,} numbers where the others hold {self.length:,}"
-                raise InputError(
-                    found,
-                    "; give every row a vector of one length, or leave the column out with ",
-                    Setting("drop"),
-                    ".",
-                )
+                cause = f"{place} holds {len(vector):,} numbers where the others hold {self.length:,}"
+                raise InputError(f"{cause}; give every row a vector of one length, or use ", DROP, ".")
             rows[at] = vector
         return rows if self.axes is None else reduced(rows, self.axes)
 

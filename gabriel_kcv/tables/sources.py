@@ -62,7 +62,7 @@ def start_of(stream: IO[bytes]) -> bytes:
     stream.seek(0)
     return start
 
-# %% ../../nbs/library/tables/10_sources.ipynb #646565db
+# %% ../../nbs/library/tables/10_sources.ipynb #b49f7f0e
 MAX_UNPACKED_BYTES = 1_000_000_000
 ZIP = b"PK\x03\x04"
 _PACKINGS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ": lzma.open}
@@ -106,10 +106,8 @@ def opened(source: Source, whole: bool = True) -> Iterator[tuple[IO[bytes], Path
             _refuse_foreign(start_of(stream))
             path = path_of(source)
             yield stream, path if path and path.is_file() and stream is packed else None
-        except _DAMAGE as error:
-            raise InputError(
-                "The file is damaged, cut short or locked with a password; save or copy it again."
-            ) from error
+        except _DAMAGE:
+            raise InputError("The file is damaged, cut short or locked by a password; save or copy it again.") from None
 
 # %% ../../nbs/library/tables/10_sources.ipynb #a326f1c9
 _FOREIGN = {
@@ -128,7 +126,7 @@ def _refuse_foreign(start: bytes) -> None:
         if re.match(signature, start, re.DOTALL):
             raise InputError(f"The file is {kind}, which cannot be read here; {remedy}.")
 
-# %% ../../nbs/library/tables/10_sources.ipynb #971b3b34
+# %% ../../nbs/library/tables/10_sources.ipynb #646d0c37
 def library(name: str, kind: str, extra: str) -> ModuleType:
     """A module that only an extra installs."""
     try:
@@ -146,6 +144,5 @@ def reading(kind: str) -> Iterator[None]:
     except (KeyboardInterrupt, SystemExit, GeneratorExit, MemoryError, InputError):
         raise
     except BaseException as error:  # a panic in the workbook reader's Rust is not an Exception
-        raise InputError(
-            f"The file looks like {kind} but is damaged or protected; save it again, or as CSV."
-        ) from error
+        remedy = "save it again, or as CSV."
+        raise InputError(f"The file looks like {kind} but is damaged or protected; {remedy}") from error

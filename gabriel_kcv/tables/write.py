@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['StrPath', 'check_target', 'atomic_write', 'check_labels_name', 'write_blocks', 'write_labels', 'labels_bytes']
 
-# %% ../../nbs/library/tables/50_write.ipynb #f4e42c48
+# %% ../../nbs/library/tables/50_write.ipynb #5c86477d
 import codecs
 import datetime
 import io
@@ -15,11 +15,10 @@ import secrets
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +26,7 @@ import pandas as pd
 from ..notes import InputError
 from .cells import kind_of, read_vector
 from .delimited import quote, split_cells
-from .frames import as_frame, as_written, cells_of, distinct_names, is_numeric, reading_of
+from .frames import as_frame, as_written, cells_of, distinct_names, reading_of
 from .numbers import is_code
 from .records import Records
 from .sources import library
@@ -74,44 +73,33 @@ def atomic_write(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> Iterat
     finally:
         partial.unlink(missing_ok=True)
 
-# %% ../../nbs/library/tables/50_write.ipynb #ce0d6c39
-@dataclass(frozen=True, eq=False)
-class _Block:
-    """Some rows, and what is added to them."""
+# %% ../../nbs/library/tables/50_write.ipynb #204ee751
+class _Block(NamedTuple):
+    """Some rows, with the columns that go before and after their own."""
 
+    names: list[str]  # of them all
+    levels: list[pd.Series]  # of the index
     frame: pd.DataFrame
-    added: pd.DataFrame
-    with_index: bool
-
-    @property
-    def names(self) -> list[str]:
-        original, own = reading_of(self.frame).original, list(map(str, self.frame.columns))
-        levels = [name or "index" for name in self.frame.index.names] if self.with_index else []
-        free = distinct_names([*own, *levels, *self.added.columns])[len(own) :]
-        written = [original.names.get(name, name) for name in own] if original else own
-        return [*free[: len(levels)], *written, *free[len(levels) :]]
-
-    def columns(self, written: bool) -> list[pd.Series]:
-        """The columns as they were written, or else as they were read."""
-        index = self.frame.index
-        levels = [index.get_level_values(at).to_series() for at in range(index.nlevels)] if self.with_index else []
-        own = as_written(self.frame) if written else [cells for _, cells in self.frame.items()]
-        return [*levels, *own, *(cells for _, cells in self.added.items())]
+    added: list[pd.Series]
 
 
 def _blocks(labelled: Iterable[tuple[Any, Any]]) -> Iterator[_Block]:
-    with_index = None
+    levels = None
     for data, labels in labelled:
-        frame = as_frame(data)
-        if measured := reading_of(frame).get("data"):  # the rows of an AnnData are its annotations
-            frame = frame.drop(columns=measured, errors="ignore")
-        columns = labels if isinstance(labels, Mapping | pd.DataFrame) else {"cluster": labels}
-        added = pd.DataFrame({name: pd.Series(cells).reset_index(drop=True) for name, cells in columns.items()})
-        if wrong := [len(cells) for _, cells in columns.items() if len(cells) != len(frame)]:
+        record = reading_of(frame := as_frame(data))
+        if "data" in record:  # the rows of an AnnData are its annotations
+            frame = frame.drop(columns=record["data"], errors="ignore")
+        added = dict(labels.items()) if isinstance(labels, Mapping | pd.DataFrame) else {"cluster": labels}
+        if wrong := [len(cells) for cells in added.values() if len(cells) != len(frame)]:
             raise InputError(f"There are {wrong[0]:,} labels for {len(frame):,} rows; pass one label for each row.")
-        if with_index is None:
-            with_index = frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame)))
-        yield _Block(frame, added, with_index)
+        if levels is None:
+            is_plain = frame.index.names == [None] and frame.index.equals(pd.RangeIndex(len(frame)))
+            levels = [] if is_plain else [name or "index" for name in frame.index.names]
+        own, written = list(map(str, frame.columns)), record.original.names if record.original else {}
+        free = distinct_names([*own, *levels, *added])[len(own) :]
+        names = [*free[: len(levels)], *map(written.get, own, own), *free[len(levels) :]]
+        index = [frame.index.get_level_values(at).to_series() for at in range(len(levels))]
+        yield _Block(names, index, frame, list(map(pd.Series, added.values())))
 
 
 def _spelled(cell: Any) -> Any:
@@ -122,11 +110,16 @@ def _spelled(cell: Any) -> Any:
     return cell
 
 
+def _whole_if_gappy(column: pd.Series) -> pd.Series:
+    """Whole numbers, if only its gaps made floats of a column."""
+    has_gaps = column.dtype == np.float64 and column.hasnans
+    is_whole = has_gaps and (column.isna() | ((column == column.round()) & (column.abs() < 2**53))).all()
+    return column.astype("Int64") if is_whole else column
+
+
 def _cells(column: pd.Series) -> Iterator[Any]:
     """The cells, with None for a missing one."""
-    has_gaps = column.dtype == np.float64 and column.hasnans  # which may be all that made floats of whole numbers
-    if has_gaps and (column.isna() | ((column == column.round()) & (column.abs() < 2**53))).all():
-        column = column.astype("Int64")
+    column = _whole_if_gappy(column)
     for start in range(0, len(column), 10_000):
         part = column.iloc[start : start + 10_000]
         if part.dtype == np.float32:  # widened to a float64, it would show digits that it never had
@@ -134,18 +127,12 @@ def _cells(column: pd.Series) -> Iterator[Any]:
         cells = cells_of(part).tolist()
         yield from map(_spelled, cells) if part.dtype.kind == "O" else cells
 
-# %% ../../nbs/library/tables/50_write.ipynb #3d8cd0cc
+# %% ../../nbs/library/tables/50_write.ipynb #01fd465d
 def _text(cell: Any, separator: str) -> str:
     text = "" if cell is None else str(cell)
-    is_signed = isinstance(cell, str) and text.lstrip().startswith(("=", "+", "-", "@"))
-    if (
-        is_signed
-        and not re.fullmatch(r"[-+][\d.,]*", text)
-        and ("=" in text or kind_of(text) == "word")
-        and read_vector(text) is None
-    ):
-        text = "'" + text
-    return quote(text, separator)
+    is_signed = text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+][\d.,]*", text)
+    is_formula = is_signed and ("=" in text or kind_of(cell) == "word") and read_vector(text) is None
+    return quote("'" + text if is_formula else text, separator)
 
 
 def _lines(columns: list[pd.Series], separator: str, decimal: str = ".") -> Iterator[bytes]:
@@ -159,10 +146,10 @@ def _lines(columns: list[pd.Series], separator: str, decimal: str = ".") -> Iter
 
 def _copied_lines(records: Records, separator: str) -> Iterator[bytes]:
     old, new = records.separator.encode(), separator.encode()
-    gap, digits, blanks = re.escape(old), rb"[\d.]" if old == b"," else rb"[\d.,]", rb"[\s\x1c-\x1f\x80-\xff]*+"
-    formula = re.compile(
-        rb'%b(?!\d)(?:"%b(?:[=@]|[-+](?![\d.,]*+"))|%b(?:[=@]|[-+](?!%b*+%b)))' % (gap, blanks, blanks, digits, gap)
-    )
+    gap, blanks = re.escape(records.separator), r"[\s\x1c-\x1f\x80-\xff]*+"  # Unicode's spaces among them
+    signed_number = rf"[\d.]*+{gap}" if old == b"," else rf"[\d.,]*+{gap}"
+    in_quotes, bare = (rf"{blanks}(?:[=@]|[-+](?!{number}))" for number in (r'[\d.,]*+"', signed_number))
+    formula = re.compile(rf'{gap}(?!\d)(?:"{in_quotes}|{bare})'.encode())
 
     def is_safe(text: bytes) -> bool:
         is_whole = len(records.kept) == records.width and (old == new or not (new in text or b'"' in text))
@@ -183,18 +170,13 @@ def _copied_lines(records: Records, separator: str) -> Iterator[bytes]:
 
 def _text_rows(block: _Block, separator: str) -> Iterator[bytes]:
     record, names = reading_of(block.frame), list(block.frame.columns)
-    original, added = record.original, [cells for _, cells in block.added.items()]
-    if (
-        original
-        and isinstance(original.cells, Records)
-        and not block.with_index
-        and list(original.prints) == names == original.unchanged(block.frame)
-    ):
-        own = _copied_lines(original.cells, separator)
-    else:
-        own = _lines(block.columns(written=True)[: -len(added)], separator)
-    decimal = record.get("decimal", ".") if separator != "," else "."
-    return map(separator.encode().join, zip(own, _lines(added, separator, decimal), strict=True))
+    own = None
+    if (original := record.original) and isinstance(original.cells, Records) and not block.levels:
+        is_unchanged = list(original.prints) == names == original.unchanged(block.frame)
+        own = _copied_lines(original.cells, separator) if is_unchanged else None
+    own = own or _lines([*block.levels, *as_written(block.frame)], separator)
+    added = _lines(block.added, separator, "." if separator == "," else record.get("decimal", "."))
+    return map(separator.encode().join, zip(own, added, strict=True) if names or block.levels else zip(added))
 
 
 def _mark_as_utf8(file: IO[bytes]) -> None:
@@ -218,21 +200,21 @@ def _write_text(file: IO[bytes], names: list[str], blocks: Iterator[_Block], sep
             is_marked = True
         file.write(text)
 
-# %% ../../nbs/library/tables/50_write.ipynb #871509aa
-def _typed_cells(written: pd.Series, read: pd.Series, is_typed: bool) -> Iterator[Any]:
-    for cell, value in zip(_cells(written), _cells(read), strict=True):
-        is_bare = (
-            isinstance(cell, str)
-            and not is_typed
-            and isinstance(value, int | float)
-            and re.fullmatch(r"[-+\d.,'eE\s]+", cell)
-        )
-        yield value if is_bare and np.isfinite(value) and not is_code([cell]) else None if cell == "" else cell
+# %% ../../nbs/library/tables/50_write.ipynb #6457b177
+def _typed_cell(written: Any, read: Any) -> Any:
+    is_bare = isinstance(read, int | float) and re.fullmatch(r"[-+\d.,'eE\s]+", written or "")
+    return read if is_bare and np.isfinite(read) and not is_code([written]) else written or None
 
 
-def _is_typed(block: _Block) -> bool:
+def _typed_columns(block: _Block) -> Iterator[tuple[pd.Series, pd.Series | None]]:
+    """Each column, and the untyped text that it was read from, if any."""
     original = reading_of(block.frame).original
-    return not original or original.is_typed
+    untyped = set(original.unchanged(block.frame)) if original and not original.is_typed else set()
+    yield from ((cells, None) for cells in block.levels)
+    for (name, read), written in zip(block.frame.items(), as_written(block.frame), strict=True):
+        read = _whole_if_gappy(read) if original else read
+        yield (read, written) if name in untyped else (written if written.dtype == object else read, None)
+    yield from ((cells, None) for cells in block.added)
 
 
 def _excel_cell(cell: Any) -> Any:
@@ -258,39 +240,32 @@ def _write_excel(file: IO[bytes], names: list[str], blocks: Iterator[_Block]) ->
     for block in blocks:
         if top + len(block.frame) > 1_048_576 or len(names) > 16_384:
             raise InputError("A sheet holds at most 1,048,576 rows and 16,384 columns; write a .csv file instead.")
-        for at, (written, read) in enumerate(
-            zip(block.columns(written=True), block.columns(written=False), strict=True)
-        ):
+        for at, (column, texts) in enumerate(_typed_columns(block)):
             sheet.write_string(0, at, names[at])
-            for row, cell in enumerate(map(_excel_cell, _typed_cells(written, read, _is_typed(block))), top):
+            cells = _cells(column) if texts is None else map(_typed_cell, texts, _cells(column))
+            for row, cell in enumerate(map(_excel_cell, cells), top):
                 if not isinstance(cell, str):
-                    sheet.write(
-                        row, at, cell, next((formats[kind] for kind in formats if isinstance(cell, kind)), None)
-                    )
-                elif sheet.write_string(row, at, cell):
+                    shape = next((formats[kind] for kind in formats if isinstance(cell, kind)), None)
+                    sheet.write(row, at, cell, shape)
+                elif cell and sheet.write_string(row, at, cell):
                     raise InputError(f"A cell of {names[at]!r} is too long for a sheet; write a .csv file instead.")
         top += len(block.frame)
     book.close()
     file.write(packed.getbuffer())
 
-# %% ../../nbs/library/tables/50_write.ipynb #fe53b3a0
-def _arrow_column(written: pd.Series, read: pd.Series, is_typed: bool) -> Any:
+# %% ../../nbs/library/tables/50_write.ipynb #df873b91
+def _arrow_column(column: pd.Series, texts: pd.Series | None) -> Any:
     import pyarrow as pa
 
-    if not is_typed:
-        words = (cell for cell in _typed_cells(written, read, is_typed) if isinstance(cell, str))
-        is_as_read = (
-            read.dtype.kind == "M"
-            or read.dtype == "category"
-            or (is_numeric(read) and all(kind_of(word) == "missing" for word in words))
-        )
-        written = read if is_as_read else written
-    if written.dtype == object:
-        written = written.mask([isinstance(cell, str) and not cell for cell in written])
+    if texts is not None and column.dtype != "category" and column.dtype.kind != "M":  # those types were declared
+        left = (cell for cell in map(_typed_cell, texts, _cells(column)) if isinstance(cell, str))
+        column = column if column.dtype.kind in "iuf" and all(kind_of(cell) == "missing" for cell in left) else texts
+    if column.dtype == object:
+        column = column.mask([isinstance(cell, str) and not cell for cell in column])
     try:
-        return pa.array(written, from_pandas=True)
+        return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError):
-        return pa.array([None if cell is None else str(cell) for cell in _cells(written)], pa.string())
+        return pa.array([None if cell is None else str(cell) for cell in _cells(column)], pa.string())
 
 
 def _write_parquet(file: IO[bytes], names: list[str], blocks: Iterator[_Block]) -> None:
@@ -305,8 +280,7 @@ def _write_parquet(file: IO[bytes], names: list[str], blocks: Iterator[_Block]) 
     with tempfile.TemporaryFile() as waiting:
         types = []
         for block in blocks:
-            pairs = zip(block.columns(written=True), block.columns(written=False), strict=True)
-            table = pa.table([_arrow_column(*pair, _is_typed(block)) for pair in pairs], distinct_names(names))
+            table = pa.table([_arrow_column(*pair) for pair in _typed_columns(block)], distinct_names(names))
             types.append(table.schema.types)
             with pa.ipc.new_stream(waiting, table.schema) as writer:
                 writer.write_table(table)
@@ -316,7 +290,7 @@ def _write_parquet(file: IO[bytes], names: list[str], blocks: Iterator[_Block]) 
             for _ in types:
                 writer.write_table(pa.ipc.open_stream(waiting).read_all().cast(schema))
 
-# %% ../../nbs/library/tables/50_write.ipynb #8bf59ce4
+# %% ../../nbs/library/tables/50_write.ipynb #870b4770
 def check_labels_name(path: StrPath) -> str:
     """The ending of a name that labelled rows can be written to."""
     ending = Path(path).suffix.lower()
@@ -334,7 +308,7 @@ def _write(file: IO[bytes], first: _Block, others: Iterator[_Block], ending: str
     else:  # semicolons stay, because they go with the decimal commas in the cells
         usual = ";" if reading_of(first.frame).get("separator") == ";" else ","
         _write_text(file, names, blocks, "\t" if ending in (".tsv", ".txt") else usual)
-    return names[-len(first.added.columns)]
+    return names[-len(first.added)]
 
 
 def write_blocks(labelled: Iterable[tuple[Any, Any]], path: StrPath) -> str:
