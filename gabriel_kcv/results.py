@@ -119,6 +119,7 @@ class Finding:
     flat: bool = False  # is the curve too flat to trust?
     scaled: bool = False  # were these clusters found in rescaled columns?
     spreads: Floats | None = None  # the standard deviation of each of the result's columns
+    space: dict[str, Any] | None = None  # the `columns`, `recoding` and `axes` of the method's prototypes, to draw with
 
 # %% ../nbs/library/results.ipynb #e9eacd78
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -259,16 +260,27 @@ class Selection:
         """What each cluster is like, in every column of `table`, used or not.
 
         Args:
-            table: The data that was clustered, with its rows in the same order. It may have gained columns.
+            table: The data that was clustered, or any other table with the same rows in the same order.
 
         Returns:
             One row for each cluster. The columns have two levels: the table's column, and then "mean", "median" (if
-            it is skewed, or holds dates), "share of" each category, or "typical" (for text). Under "rows" stand the
-            cluster's "count" and "share", and the names of three "typical" rows.
+            it is skewed, or holds dates), "share of" each category, "blank" (the share of blank cells), or for text
+            "typical" and "keywords". Under "rows" stand the cluster's "count" and "share", its "name" if it has one,
+            and the names of three "typical" rows.
         """
         from gabriel_kcv.views.traits import profile_frame
 
         return profile_frame(self, table)
+
+    def rules(self, table: Any) -> Any:
+        """A few if-then rules in the units of `table`, which is as for `profile`.
+
+        Print them. Their `agreement` is the share of held-out rows that they give their own cluster, and `to_frame()`
+        lists them.
+        """
+        from gabriel_kcv.views.rules import rules
+
+        return rules(self, table)
 
     def plot_clusters(self, table: Any) -> "Figure":
         """The rows of `table` coloured by cluster, and beside them how the clusters split as k grows."""

@@ -1,6 +1,8 @@
 """What a result says of its table: the profile, the plane and the colours."""
 
 import pickle
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,10 @@ from scipy import sparse
 
 from gabriel_kcv import read_table, select_k
 from gabriel_kcv.describing.description import Description
+from gabriel_kcv.describing.measures import measure_frame
 from gabriel_kcv.describing.planes import clarity
+from gabriel_kcv.describing.profiles import profile as compared
+from gabriel_kcv.describing.rules import held_out
 from gabriel_kcv.views.pictures import caption
 from gabriel_kcv.views.plain import as_text
 
@@ -49,8 +54,8 @@ def test_the_profile_covers_every_column_used_or_not(result, customers):
     assert np.allclose(profile["a", "mean"], groups["a"].mean())
     assert np.allclose(profile["spend", "median"], groups["spend"].median())
     for name in ("plan", "region", "active"):
-        shares = pd.crosstab(TRUTH, customers[name], normalize="index").add_prefix("share of ")
-        assert list(profile[name]) == list(shares) and np.allclose(profile[name], shares)
+        shares = pd.crosstab(TRUTH, "share of " + customers[name], normalize="index", dropna=False)
+        assert list(profile[name]) == list(shares.columns.fillna("blank")) and np.allclose(profile[name], shares)
     assert profile["joined", "median"].tolist() == groups["joined"].median().dt.floor("D").tolist()
 
 
@@ -90,7 +95,7 @@ def test_any_form_of_table(form):
     assert np.allclose(result.profile(form(X)).iloc[:, 3:], pd.DataFrame(X).groupby(TRUTH).mean(), atol=1e-5)
 
 
-@pytest.mark.parametrize("call", ["profile", "plot_clusters", "report"])
+@pytest.mark.parametrize("call", ["plot_clusters", "report"])
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
@@ -108,6 +113,128 @@ def test_another_table_gets_one_sentence(result, customers, call, spoil, words, 
     ):
         getattr(result, call)(spoil(customers), *[tmp_path / "report.html"] * (call == "report"))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("call", ["profile", "rules"])
+def test_other_rows_are_refused(result, customers, call):
+    for table in (customers[:-1], customers.sort_values("spend"), customers[["a", "b"]].sample(frac=1, random_state=0)):
+        with pytest.raises(ValueError, match="with its rows in the same order, or another table of those rows"):
+            getattr(result, call)(table)
+
+
+def test_another_table_of_the_same_rows(result, customers):
+    rng = np.random.default_rng(1)
+    genes = rng.normal(size=(300, 40)) + 3 * np.eye(40)[TRUTH]
+    for table in (genes, sparse.csr_array(genes), pd.DataFrame(genes).add_prefix("gene ")):
+        means = result.profile(table).xs("mean", axis=1, level=1)
+        assert np.allclose(means, pd.DataFrame(genes).groupby(TRUTH).mean())
+    raw = customers[result.columns] * 1000 + 5  # the same names, before they were scaled
+    assert np.allclose(result.profile(raw)["a", "mean"], raw["a"].groupby(TRUTH).mean())
+    assert select_k(X, "gabriel").profile(genes)["rows", "count"].tolist() == [120, 100, 80]
+
+
+def test_of_a_wide_sparse_table_the_most_telling_columns_are_read(result, monkeypatch):
+    monkeypatch.setattr("gabriel_kcv.describing.rows.MAX_CELLS", 1000)
+    monkeypatch.setattr("gabriel_kcv.describing.rows._MAX_SPARSE_CELLS", 1000)
+    counts = np.random.default_rng(0).poisson(0.05, (300, 2000)) + np.eye(2000)[1500 + TRUTH]
+    profile = result.profile(sparse.csr_array(counts))
+    assert profile.shape == (3, 103) and profile["column_1503", "mean"].round().tolist() == [0, 0, 1]
+
+
+TOPICS = [["card", "declined", "pin"], ["refund", "parcel", "late"], ["password", "login", "locked"]]
+
+
+@pytest.fixture(scope="module")
+def tickets():
+    rng, filler = (
+        np.random.default_rng(0),
+        ["please", "help", "my", "the", "today", "again", "account", "really", "with", "it"],
+    )
+    texts = [" ".join([*rng.choice(filler, 5), *rng.choice(TOPICS[n], 2, replace=False)]).capitalize() for n in TRUTH]
+    return pd.DataFrame({"text": texts, "embedding": list(X)})
+
+
+def test_a_cluster_of_texts_is_known_by_its_words_and_never_by_a_coordinate(tickets, tmp_path):
+    result = select_k(tickets, "gabriel")
+    for table in (tickets, tickets[["text"]]):
+        assert list(map(sorted, result.profile(table)["text", "keywords"])) == list(map(sorted, TOPICS))
+    result.report(tickets, tmp_path / "report.html")
+    text, page = (
+        as_text(result, description=Description(result, tickets)),
+        (tmp_path / "report.html").read_text("utf-8"),
+    )
+    assert "words in text: " in text and "has the word" in page
+    assert result.rules(tickets).agreement > 0.95
+    for view in (text, str(result), page):
+        assert "embedding[" not in re.sub("The method is.*", "", view)
+
+
+def test_names_have_no_keywords_and_sentences_that_repeat_do(result, customers):
+    said = np.array(["my card was declined", "the parcel is late", "cannot reset my password"])[TRUTH]
+    profile = result.profile(customers.assign(said=said))
+    assert profile["name", "keywords"].tolist() == [[], [], []]
+    assert profile["said", "keywords"][1] == ["parcel", "late"]
+
+
+def test_blanks_count_in_a_share_and_are_told_beside_a_mean(result, customers):
+    row = pd.Series(TRUTH).groupby(TRUTH).cumcount().to_numpy()  # within its cluster
+    table = customers[result.columns].assign(
+        complaint=np.where((TRUTH == 2) & (row % 4 == 0), "late", None),
+        rank=np.where(row % 5 == 0, 50.0 * TRUTH + row % 7, np.nan),
+    )
+    profile, text = result.profile(table), as_text(result, description=Description(result, table))
+    assert profile["complaint", "share of late"].tolist() == [0, 0, 0.25] and profile["complaint", "blank"][2] == 0.75
+    assert "complaint: 25% late (against 7%)" in text and re.search(r"high rank \(.*; 80% blank\)", text)
+
+
+def test_a_row_with_blanks_can_be_typical_and_is_drawn_with_its_cluster():
+    values = X[:, :6].copy()
+    odd, others = np.split(np.flatnonzero(TRUTH == 0), [5])
+    values[others, 0], values[odd, 1] = np.nan, values[odd, 1] + 3  # the only complete rows of cluster 0 are odd
+    result = select_k(values, "wold", k=3)
+    description = Description(result, values)
+    assert np.array_equal(result.labels, TRUTH) and set(description.rows(result).typical(result)[0]) <= set(others)
+    assert len(description.plane.rows) == 300 and clarity(description.plane.points, TRUTH) > 0.99
+
+
+def test_codes_are_described_by_shares_and_counts_by_means(result, customers):
+    codes = np.array([10, 30, 20])[TRUTH]
+    names = ["region", "payment_type", "store_id", "visits", "sales per store"]
+    profile = result.profile(customers.assign(**dict.fromkeys(names, codes)))
+    for name in names[:3]:
+        assert list(profile[name]) == ["share of 10", "share of 20", "share of 30"]
+        assert profile[name, "share of 30"].tolist() == [0, 1, 0]
+    assert list(profile["visits"]) == list(profile["sales per store"]) == ["mean"]
+
+
+def test_weights_count_as_repeated_rows_would(result, customers):
+    weights, measures = np.random.default_rng(0).integers(1, 5, 300), measure_frame(customers, result.columns)
+    repeated = replace(measures, values=np.repeat(measures.values, weights, axis=0), words={})
+    weighted, plain = compared(measures, TRUTH, [], 1.0 * weights), compared(repeated, np.repeat(TRUTH, weights), [])
+    assert np.allclose(weighted.values, plain.values) and np.allclose(weighted.overall, plain.overall)
+    assert np.allclose(weighted.explained, plain.explained, atol=0.01)
+
+
+def test_the_rules_as_printed_reach_the_agreement_that_they_claim():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(np.exp(rng.normal(size=(900, 3))) * [1e-3, 50, 1e7], columns=list("abc"))
+    result = select_k(np.log(table).add_prefix("log "), "gabriel", k=4)
+    table.loc[::9, "b"] = np.nan
+    rules, given = result.rules(table), np.zeros((4, 900), int)
+    for condition, cluster in re.findall(r"if (.*) then cluster (\d)", str(rules)):
+        given[int(cluster)] += table.eval(condition.replace("blank", "b != b"))
+    assert (given.sum(axis=0) == 1).all() and len(rules.to_frame()) <= 12
+    assert 0.7 < rules.agreement < 0.95 and f"{rules.agreement:.0%} of 30" in str(rules)
+    assert rules.agreement == pytest.approx(np.mean((given.argmax(axis=0) == result.labels)[held_out(result.labels)]))
+
+
+def test_rules_use_the_clustered_columns_and_cannot_learn_noise(result, customers):
+    assert "echo" not in str(result.rules(customers.assign(echo=TRUTH)))
+    assert result.rules(np.random.default_rng(0).normal(size=(300, 200))).agreement < 0.5
+    assert re.search(r"joined <= 202\d-\d\d-\d\d then cluster 0", str(result.rules(customers[["joined", "plan"]])))
+    assert "plan is" in str(result.rules(customers[["plan"]]))
+    with pytest.raises(ValueError, match="no column that a rule could use"):
+        result.rules(customers[["name"]])
 
 
 def test_the_table_may_pass_through_a_file_and_the_report_never_replaces_it(result, customers, tmp_path):

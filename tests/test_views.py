@@ -2,6 +2,7 @@ import json
 import re
 from base64 import b64decode
 from dataclasses import replace
+from html import escape
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,8 +11,10 @@ import pytest
 from matplotlib.figure import Figure
 
 from gabriel_kcv import select_k
+from gabriel_kcv.describing.description import Description
 from gabriel_kcv.results import Finding
 from gabriel_kcv.selection.methods import METHODS
+from gabriel_kcv.views.pictures import save_pictures
 from gabriel_kcv.views.style import png
 from gabriel_kcv.views.terminal import as_json, record
 
@@ -88,6 +91,25 @@ def test_names_stay_text_in_the_pictures_and_the_page(report):
     assert "<i>" not in page and "<u>" not in page and page.count("</title>") == 1
     assert all(text in page for text in ("&lt;b&gt;&amp;amp;", "Typical: &lt;i&gt;", "100% &lt;u&gt;"))
     assert not re.search("[\x1b\x07]", page + str(result))
+
+
+NAMES = ["$\\frac$ <b>", "=1+1 & $2$", "売上"]
+
+
+def test_the_names_of_clusters_and_their_keywords_stay_text(report, tmp_path):
+    table = pd.DataFrame(X).assign(**{"$a$ <i>": [f"{'ab' * (1 + n // 30)} number {n}" for n in range(60)]})
+    result = select_k(table, "gabriel").named(NAMES)
+    page, titles = report(result, table), [f"{number} ({name})" for number, name in enumerate(NAMES)]
+    assert set(titles) <= set(picture_texts(page)) and "<i>" not in page and "frac$ <b>" not in page
+    assert all(f"Cluster {escape(title)}</b>" in page and f"Cluster {title}" in str(result) for title in titles)
+    assert result.profile(table)["rows", "name"].tolist() == NAMES and titles[0] in str(result.rules(table))
+    for name in ("all.png", "all.svg"):
+        save_pictures(Description(result, table), tmp_path / name)
+    assert (tmp_path / "all.png").read_bytes().startswith(b"\x89PNG")
+    texts = [text.text for text in ElementTree.parse(tmp_path / "all.svg").iter("{http://www.w3.org/2000/svg}text")]
+    assert {*titles, f"{titles[0]}: 50%", "words in $a$ <i>", "abab", f"{X[:30, 0].mean():.2f}"} <= set(texts)
+    with pytest.raises(ValueError, match=r"end the name with \.png"):
+        save_pictures(Description(result, table), tmp_path / "all.jpg")
 
 
 def with_holes(values):

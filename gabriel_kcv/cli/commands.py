@@ -86,7 +86,8 @@ def _in_shell(file: str, *groups: SearchOptions | FileOptions, **others: Any) ->
         for each in fields(group):
             if getattr(group, each.name) != each.default and each.name not in ("k_min", "k_max", "jobs"):
                 given[each.name] = getattr(group, each.name)
-    return Medium(in_shell_terms, partial(command_for, file, given))
+    reading = {each.name: given[each.name] for each in fields(FileOptions) if each.name in given}
+    return Medium(in_shell_terms, partial(command_for, file, given), reading)
 
 
 def _save_report(path: str, description: "Description", medium: "Medium", file: str) -> None:
@@ -160,7 +161,8 @@ def select(
         with progress("Writing"):
             column = None if labels is None else write_labels(frame, result.labels, labels)
             if report is not None:
-                _save_report(report, description, medium, file)
+                no_folder = _in_shell(Path(file).name, search, reading, method=method, option=option)
+                _save_report(report, description, no_folder, file)
     finally:  # after the files, which a closed pipe must not prevent; but a full disk must not lose the answer
         print(answer, flush=True)
     if labels is not None:

@@ -9,11 +9,9 @@ __all__ = ['Profile', 'profile', 'profile_of_centers', 'typical_rows']
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Floats, Ints
-from .clusters import column_means
-from .measures import Measure, Measures
+from .measures import Measure, Measures, vector_entries
 from ..results import Selection
 
 # %% ../../nbs/library/describing/02_profiles.ipynb #c0cb2d65
@@ -31,20 +29,26 @@ class Profile:
     overall: Floats
     gaps: Floats  # clusters × measures; 0 where a cluster has no observation
     counts: Floats  # the observed cells behind each of `values`
+    masses: Floats  # the weight of those cells
+    readable: np.ndarray  # whether each measure means something to a reader
     typical: list[list[str]] = field(default_factory=list)  # for each cluster, the names of a few rows
+    keywords: dict[str, list[list[str]]] = field(default_factory=dict)  # for each column of text, by cluster
+    sizes: Ints | None = None  # the rows of each cluster that were read; None without the table
 
     @property
     def explained(self) -> Floats:
         """The share of each measure's variance that lies between the clusters."""
-        return np.asarray((self.counts * self.gaps**2).sum(axis=0) / np.maximum(self.counts.sum(axis=0), 1))
+        return np.asarray((self.masses * self.gaps**2).sum(axis=0) / np.maximum(self.masses.sum(axis=0), 1e-300))
 
     def traits(self, label: int) -> list[int]:
         """The measures that set a cluster apart, at most one for a column: used ones first, and clearest first."""
         gaps, own = self.gaps[label], self.counts[label]
         others = 1 - own / np.maximum(self.counts.sum(axis=0), 1)  # a large cluster pulls the whole towards itself
-        used = np.array([measure.used for measure in self.measures], dtype=bool)
-        is_share = np.array([measure.statistic == "share" for measure in self.measures], dtype=bool)
+        is_blank = np.array([measure.statistic == "blank" for measure in self.measures], dtype=bool)
+        used = np.array([measure.used for measure in self.measures], dtype=bool) & ~is_blank
+        is_share = np.array([measure.is_share for measure in self.measures], dtype=bool)
         sizes = np.abs(gaps) * (np.sign(self.values[label] - self.overall) == np.sign(gaps))
+        sizes *= self.readable & ~(is_blank & (gaps < 0))
         weights = sizes * np.where(is_share & (gaps < 0), 0.5, 1)  # what a cluster is says more than what it is not
         # Beside a clear difference, a faint one only distracts.
         clear = (sizes > _MIN_GAP * others) & (weights >= weights[used].max(initial=0) / 3)
@@ -61,15 +65,48 @@ class Profile:
         return list(best.values())
 
 # %% ../../nbs/library/describing/02_profiles.ipynb #d4abf0f8
-def profile(measures: Measures, labels: Ints, typical: list[list[str]]) -> Profile:
+def _means(values: Floats, weights: Floats) -> Floats:
+    observed = ~np.isnan(values)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(weights @ np.where(observed, values, 0) / (weights @ observed))
+
+
+def _median(values: Floats, weights: Floats) -> float:
+    """The value with half of the weight on either side, or the middle of two such values."""
+    places = np.flatnonzero(~np.isnan(values) & (weights > 0))
+    if not len(places):
+        return np.nan
+    places = places[np.argsort(values[places])]
+    below = np.cumsum(weights[places])
+    middle = [np.searchsorted(below, below[-1] / 2, "left"), np.searchsorted(below, below[-1] / 2, "right")]
+    return float(values[places[middle]].mean())
+
+
+def _summary(values: Floats, weights: Floats, medians: Ints) -> Floats:
+    summary = _means(values, weights)
+    summary[medians] = [_median(values[:, place], weights) for place in medians]
+    return summary
+
+# %% ../../nbs/library/describing/02_profiles.ipynb #db859da4
+def profile(measures: Measures, labels: Ints, typical: list[list[str]], weights: Floats | None = None) -> Profile:
     """Compare each cluster with all the rows. Every row is in a cluster, and every cluster has a row."""
-    cells, scores = pd.DataFrame(measures.values), pd.DataFrame(measures.scores).groupby(labels)
-    values, overall = cells.groupby(labels).mean().to_numpy(copy=True), column_means(measures.values)
-    if len(measures.medians):
-        values[:, measures.medians] = cells[measures.medians].groupby(labels).median()
-        overall[measures.medians] = cells[measures.medians].median()
-    gaps, counts = np.nan_to_num(scores.mean().to_numpy()), scores.count().to_numpy(dtype=np.float64)
-    return Profile(measures.each, values, overall, gaps, counts, typical)
+    weights = np.ones(len(labels)) if weights is None else weights
+    cells, scores, observed = measures.values, measures.scores, ~np.isnan(measures.values)
+    members = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+    gaps = np.array([_means(scores[rows], weights[rows]) for rows in members]) - _means(scores, weights)
+    spreads = np.sqrt(_means((scores - _means(scores, weights)) ** 2, weights))  # 1, but for the weights
+    return Profile(
+        measures=measures.each,
+        values=np.array([_summary(cells[rows], weights[rows], measures.medians) for rows in members]),
+        overall=_summary(cells, weights, measures.medians),
+        gaps=np.nan_to_num(gaps / np.where(spreads > 0, spreads, np.inf)),
+        counts=np.array([observed[rows].sum(axis=0) for rows in members], dtype=np.float64),
+        masses=np.array([weights[rows] @ observed[rows] for rows in members]),
+        readable=measures.readable,
+        typical=typical,
+        keywords={column: texts.keywords(labels) for column, texts in measures.words.items()},
+        sizes=np.bincount(labels),
+    )
 
 # %% ../../nbs/library/describing/02_profiles.ipynb #3e2257d0
 def profile_of_centers(result: Selection) -> Profile:
@@ -79,17 +116,25 @@ def profile_of_centers(result: Selection) -> Profile:
         column, coded, level = name.partition("=")
         is_level = coded and name not in used and column in used
         measures.append(Measure(column, "share", True, level) if is_level else Measure(name, "mean", True))
-    overall = result.sizes / result.sizes.sum() @ result.centers
+    overall = result.shares @ result.centers
     spreads = np.zeros(len(overall)) if result.finding.spreads is None else result.finding.spreads
     gaps = np.nan_to_num((result.centers - overall) / np.where(spreads > 0, spreads, np.inf))
-    return Profile(measures, result.centers, overall, gaps, np.outer(result.sizes, np.ones(len(overall))))
+    counts, entries = np.outer(result.sizes, np.ones(len(overall))), vector_entries(result.columns)
+    # Any other column was derived from the table's, as the main directions of a wide sparse matrix are.
+    is_own = [measure.column in used or measure.column.endswith("]") for measure in measures]
+    readable = np.array([name not in entries for name in result.columns], dtype=bool) & is_own
+    return Profile(
+        measures, result.centers, overall, gaps, counts, np.outer(result.shares, np.ones(len(overall))), readable
+    )
 
 # %% ../../nbs/library/describing/02_profiles.ipynb #8c2dab82
-def typical_rows(points: Floats, labels: Ints, incomplete: np.ndarray, count: int = 3) -> list[Ints]:
-    """For each cluster, the places of its most central `points`."""
+def typical_rows(points: Floats, labels: Ints, blank_shares: Floats, count: int = 3) -> list[Ints]:
+    """For each cluster, the places of its most central `points`, whose blanks were filled with central values."""
     found = []
     for label in range(labels.max() + 1):
         members = np.flatnonzero(labels == label)
         offsets = points[members] - points[members].mean(axis=0)
-        found.append(members[np.lexsort((np.einsum("ij,ij->i", offsets, offsets), incomplete[members]))[:count]])
+        squares, blank = np.einsum("ij,ij->i", offsets, offsets), blank_shares[members]
+        usual = squares.mean() / max(1 - blank.mean(), 1e-9)  # for a complete row
+        found.append(members[np.argsort(squares + blank * usual, kind="stable")[:count]])
     return found

@@ -8,6 +8,7 @@ __all__ = ['partition_of', 'Search']
 # %% ../../nbs/library/selection/14_outcome.ipynb #e64851c1
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -115,6 +116,7 @@ class Search:
             flat=bool(flat),
             scaled=partition.scaled or bool(self.request.scale),
             spreads=self.intake.spreads,
+            space=self._space(partition),
         )
         return Selection(
             k=partition.k,
@@ -152,6 +154,15 @@ class Search:
             if self.sample:
                 return label_in_blocks(self.matrix, self.sample, self.intake, leaves, placer, self.weights)
             return label_whole(self.matrix, self.intake, leaves, placer, self.weights)
+
+    def _space(self, partition: Partition) -> dict[str, Any] | None:
+        """Where the rows are drawn. It leaves out the prototypes' means, some of which are rows."""
+        places = {name: place for place, name in enumerate(self.matrix.columns)}
+        if not (own := partition.prototypes) or not set(self.intake.columns) <= places.keys():
+            return None
+        axes = None if own.axes is None else (own.axes / (np.abs(own.axes).max() or 1)).astype(np.float32)
+        columns = np.array([places[name] for name in self.intake.columns], np.int32)
+        return {"columns": columns, "recoding": vars(own.recoding), "axes": axes}
 
     def _input_notes(self) -> list[str]:
         notes = [*self.matrix.notes, *pairwise_notes(self.matrix), *self.intake.notes]

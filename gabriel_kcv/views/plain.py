@@ -6,11 +6,14 @@
 __all__ = ['as_text']
 
 # %% ../../nbs/library/views/14_plain.ipynb #6085b69d
+import numpy as np
+
 from ..describing.description import Description
+from ..describing.lineage import tree
 from ..describing.profiles import profile_of_centers
 from ..results import Selection
-from .text import aligned, basis, evidence, printable
-from .traits import Portrait, heading, legend, portraits
+from .text import aligned, basis, evidence, percent, printable
+from .traits import Portrait, heading, legend, portraits, title
 from .verdict import Medium, certainty, headline, in_python, next_step, split_notes
 
 # %% ../../nbs/library/views/14_plain.ipynb #81926246
@@ -18,17 +21,37 @@ def _portrait_lines(portrait: Portrait) -> list[str]:
     details = [str(trait) for trait in portrait.traits]
     if portrait.typical:
         details.append(f"typical: {'; '.join(portrait.typical)}")
-    return [f"  Cluster {portrait.label}: {portrait.size}", *(f"      {detail}" for detail in details)]
+    facts = ", ".join(filter(None, [portrait.size, portrait.stability]))
+    return [f"  Cluster {portrait.title}: {facts}", *(f"      {detail}" for detail in details)]
 
 
-def _cluster_lines(result: Selection, description: Description | None) -> list[str]:
-    if description is None:
-        shown, found, rows = result, profile_of_centers(result), None
-    else:
-        shown = description.featured
-        found, rows = description.profile(shown), len(description.rows(shown).places)
+def _cluster_lines(result: Selection, shown: Selection, description: Description | None) -> list[str]:
+    found = description.profile(shown) if description else profile_of_centers(result)
     lines = [line for portrait in portraits(shown, found) for line in _portrait_lines(portrait)]
-    return [heading(result, shown), (words := legend(shown, rows)) and f"  {words}", *lines]
+    return [heading(result, shown), (words := legend(shown, found)) and f"  {words}", *lines]
+
+# %% ../../nbs/library/views/14_plain.ipynb #f32b4926
+_MAX_TREE_LINES = 30
+
+
+def _tree_lines(shown: Selection) -> list[str]:
+    partitions = shown.levels
+    too_fine = [k for k in partitions if k > max(_MAX_TREE_LINES, shown.k)]
+    levels = tree({k: partitions[k] for k in partitions if k > 1 and k not in too_fine}, shown.weights)
+    finer = [f"  There is a finer level at k = {k}." for k in too_fine]
+    if len(levels) < 2:
+        return ["Levels", *finer] if finer else []
+    columns: list[list[str]] = []
+    places = np.arange(levels[-1].k)  # for each line, the place of its cluster in the level
+    for level in reversed(levels):
+        names = [title(shown, each, 20) if level.k == shown.k else str(each) for each in level.clusters.tolist()]
+        cells = [f"{names[place]}: {percent(level.shares[place])}" for place in places]
+        cells = [cell if is_first else "" for cell, is_first in zip(cells, np.diff(places, prepend=-1), strict=True)]
+        cells.insert(0, f"k = {level.k}{' (above)' * (level.k == shown.k)}")
+        columns.insert(0, [cell.ljust(max(map(len, cells))) for cell in cells])
+        places = level.flows.argmax(axis=0)[places]
+    rows = [f"  {'    '.join(row)}".rstrip() for row in zip(*columns, strict=True)]
+    return ["Levels", "  Each cluster, with its share, splits into those to its right.", *rows, *finer]
 
 # %% ../../nbs/library/views/14_plain.ipynb #c5516530
 def _evidence_lines(result: Selection) -> list[str]:
@@ -47,12 +70,13 @@ def as_text(
     result: Selection, medium: Medium | None = None, description: Description | None = None, more: str = _WITH_THE_TABLE
 ) -> str:
     """The whole result. With a `description` it covers every column; `more` says where to find the picture."""
-    medium = medium or in_python(result)
+    medium, shown = medium or in_python(result), description.featured if description else result
     (sentence, call), (warnings, notes) = next_step(result, medium), split_notes(result, medium)
     sections = [
         [headline(result), medium.reword(certainty(result)), sentence, call and f"  {call}"],
         ["Before you rely on it", *(f"  - {warning}" for warning in warnings)] if warnings else [],
-        _cluster_lines(result, description),
+        _cluster_lines(result, shown, description),
+        _tree_lines(shown),
         [more],
         _evidence_lines(result),
         ["What was done", *(f"  - {note}" for note in notes)] if notes else [],

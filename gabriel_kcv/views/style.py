@@ -4,16 +4,20 @@
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREEN', 'VERMILION', 'PINK', 'SKY', 'YELLOW', 'BLACK', 'INK', 'GREY', 'PALE', 'PALETTE', 'MARKERS',
-           'SEQUENTIAL', 'DIVERGING', 'cluster_color', 'cluster_marker', 'cluster_glyph', 'png', 'Picture',
-           'style_axes', 'figure', 'scatter_clusters', 'plot_errors', 'scale_for_ratios']
+           'SEQUENTIAL', 'DIVERGING', 'PAGE_WIDTH', 'cluster_color', 'cluster_marker', 'cluster_glyph', 'ink_on',
+           'shade', 'png', 'save_figure', 'Picture', 'style_axes', 'figure', 'scatter_clusters', 'plot_errors',
+           'scale_for_ratios']
 
 # %% ../../nbs/library/views/01_style.ipynb #8137b8c3
+import warnings
 from io import BytesIO
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
@@ -43,12 +47,34 @@ def cluster_glyph(label: int) -> str:
     """The character that looks like a cluster's marker."""
     return "●▲■◆▼✚✖★"[MARKERS.index(cluster_marker(label))]
 
+# %% ../../nbs/library/views/01_style.ipynb #45e83f3e
+def ink_on(color: str) -> str:
+    """Black or white, whichever is easier to read on `color`."""
+    luminance = np.array(to_rgb(color)) ** 2.2 @ [0.2126, 0.7152, 0.0722]
+    return BLACK if luminance > 0.18 else "#FFFFFF"
+
+
+def shade(gap: float) -> str:
+    """The background of a value that is `gap` standard deviations from the usual. Dark text stays readable on it."""
+    return to_hex(colormaps[DIVERGING](0.5 + 0.27 * np.clip(gap / 2, -1, 1)))
+
 # %% ../../nbs/library/views/01_style.ipynb #bff139fa
+PAGE_WIDTH = 4.1  # inches, of a picture in a page: shrunk to the width of a phone, its labels are still 10 pixels high
+
+
 def png(fig: Figure) -> bytes:
     """The figure as a PNG file, at its own size and resolution."""
     file = BytesIO()
     FigureCanvasAgg(fig).print_png(file, metadata={"Software": None})
     return file.getvalue()
+
+# %% ../../nbs/library/views/01_style.ipynb #568ff0d2
+def save_figure(fig: Figure, file: IO[bytes], kind: str, dpi: int = 150) -> None:
+    """Write the figure as "png", "svg" or "pdf". In the last two, `dpi` is for a cloud of dots, which is a bitmap."""
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "gabriel_kcv"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        blank = dict.fromkeys(["Creator", "Date", "Format", "Type"]) if kind == "svg" else None
+        fig.savefig(file, format=kind, dpi=dpi, metadata=blank)
 
 # %% ../../nbs/library/views/01_style.ipynb #8ae5811b
 class Picture(Figure):

@@ -6,8 +6,9 @@
 __all__ = ['headline', 'certainty', 'Medium', 'in_python', 'next_step', 'split_notes']
 
 # %% ../../nbs/library/views/12_verdict.ipynb #78546c69
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,7 @@ class Medium:
 
     reword: Callable[[str], str]  # spells a note's settings as they are known here
     call: Callable[[int], str]  # what to type for another k; empty if there is a control for it
+    reading: Mapping[str, Any] = field(default_factory=dict)  # the settings with which a file was read
 
 
 def in_python(result: Selection) -> Medium:
