@@ -161,7 +161,7 @@ def select(
         with progress("Writing"):
             column = None if labels is None else write_labels(frame, result.labels, labels)
             if report is not None:
-                no_folder = _in_shell(Path(file).name, search, reading, method=method, option=option)
+                no_folder = _in_shell(Path(file).name, search, reading, method=method, weights=weights, option=option)
                 _save_report(report, description, no_folder, file)
     finally:  # after the files, which a closed pipe must not prevent; but a full disk must not lose the answer
         print(answer, flush=True)
