@@ -78,16 +78,20 @@ def selection_state(state: dict[str, Any], finding: Callable[..., Any], origin: 
         "origin": origin(**_origin(state, warnings)) if state.get("_origin") else None,
     }
 
-# %% ../../nbs/library/compatibility/01_migrations.ipynb #9efbe896
-def estimator_state(state: dict[str, Any], assigner: Callable[..., Any]) -> dict[str, Any]:
-    """The attributes of a `KMeansCV` of 86b9994."""
+# %% ../../nbs/library/compatibility/01_migrations.ipynb #de7cd43a
+def estimator_state(state: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a `KMeansCV`, whose private ones become one model."""
+    from gabriel_kcv.compatibility.rules import Rule, old_model
     from gabriel_kcv.tables.arrays import ArrayCoding
 
     state = {"k": None, "columns": None, "drop": None, **state}
-    if "_boundaries" in state:  # it was fitted
+    if "_boundaries" in state:  # it was fitted by 86b9994
         boundaries, used = state.pop("_boundaries"), np.flatnonzero(state.pop("_used"))
         filled, numbers = np.ones(len(used), bool), np.arange(state["n_clusters_"])
         state["_coding"] = ArrayCoding(state["n_features_in_"], used.tolist())
         state["_centers"] = boundaries.centers
-        state["_rule"] = assigner(filled, state["_space"].place, boundaries.label, numbers)
+        state["_rule"] = Rule(filled, state["_space"].place, boundaries.label, numbers)
+    if "_rule" in state:
+        coding, rule, space, centers = map(state.pop, ("_coding", "_rule", "_space", "_centers"))
+        state["_model"] = old_model(coding, rule, space, centers, dropping=state["missing"] == "drop")
     return state

@@ -25,14 +25,15 @@ def _distances(anchors: Prototypes, X: Floats, closest: Ints) -> Floats:
 class Envelope:
     """How far from the prototypes ordinary rows lie."""
 
-    anchors: Prototypes  # those with enough rows to vouch for another
+    anchors: Ints  # those with enough rows to vouch for another
     usual: Floats  # the typical distances from each (2 × anchors)
     limits: Floats  # the multiples of those at which a row is an outlier
 
-    def __call__(self, X: Floats) -> Floats:
+    def __call__(self, prototypes: Prototypes, X: Floats) -> Floats:
         """Each row's outlier score: about 0 for a typical row, and above 1 for an outlier."""
-        closest = self.anchors.closest(X)
-        ratios = _distances(self.anchors, X, closest) / self.usual[:, closest]
+        anchors = replace(prototypes, means=prototypes.means[self.anchors], leaves=prototypes.leaves[self.anchors])
+        closest = anchors.closest(X)
+        ratios = _distances(anchors, X, closest) / self.usual[:, closest]
         return np.asarray(((ratios - 1) / (self.limits[:, None] - 1)).max(axis=0))
 
 # %% ../../nbs/library/model/02_outliers.ipynb #ca26e062
@@ -65,4 +66,6 @@ def envelope_of(prototypes: Prototypes, X: Floats) -> Envelope:
     distances = _distances(anchors, X, closest) * sizes / (sizes - 1)  # as if each row were left out of its mean
     leaves = anchors.leaves
     usual = np.array([_usual(each, leaves[closest], leaves.max() + 1)[leaves] for each in distances])
-    return Envelope(anchors=anchors, usual=usual, limits=np.array(list(map(_limit, distances / usual[:, closest]))))
+    return Envelope(
+        anchors=np.flatnonzero(kept), usual=usual, limits=np.array(list(map(_limit, distances / usual[:, closest])))
+    )

@@ -51,16 +51,20 @@ class Placer:
     envelope: Envelope
     rule: Callable[[Floats], Ints] | None = None  # gives the leaves, if the prototypes do not
 
+    def leaves(self, X: Floats) -> Ints:
+        """The leaf of each row."""
+        return (self.rule or self.prototypes)(X)
+
     def __call__(self, X: Floats, leaves: Ints | None = None) -> Placement:
         """Place the rows `X`, whose `leaves` may be known."""
         placed, step = Placement.empty(len(X)), max(256, _CHUNK_CELLS // max(self.prototypes.means.shape))
         with np.errstate(all="ignore"):  # a wild cell may have no square
-            placed.leaves[:] = (self.rule or self.prototypes)(X) if leaves is None else leaves
+            placed.leaves[:] = self.leaves(X) if leaves is None else leaves
             for start in range(0, len(X), step):
                 rows = slice(start, start + step)
                 own = self.clusters[placed.leaves[rows]]
                 placed.confidence[rows], placed.runners_up[rows] = self._margins(X[rows], own)
-                placed.outlier_scores[rows] = self.envelope(X[rows])
+                placed.outlier_scores[rows] = self.envelope(self.prototypes, X[rows])
         return placed
 
     def _margins(self, X: Floats, own: Ints) -> tuple[Floats, Ints]:

@@ -17,8 +17,9 @@ from ..engine.compiling import frozen
 from ..engine.means import cluster_means, column_moments
 from ..engine.parallel import stream_locally
 from ..model.placing import Placement, Placer
+from ..model.preparation import lost_rows
 from ..notes import Note
-from .intake import Intake, lost_notes, lost_rows
+from .intake import Intake, lost_notes
 from .sampling import Draw
 from ..tables.matrix import Matrix
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
-from .intake import filled_columns, lost_rows
+from ..model.preparation import filled_columns, lost_rows
 from ..tables.matrix import Matrix
 
 # %% ../../nbs/library/selection/05_sampling.ipynb #ec4b6e12
