@@ -22,6 +22,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .arrays import Floats, Ints
 from .describing.clusters import sample_rows
+from .model.components import Components
 from .model.fitted import Model
 from .model.names import checked_names
 from .model.preparation import lost_rows
@@ -246,7 +247,8 @@ class KMeansCV(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
-        if isinstance(state.get("_model"), Model):  # as its file, so that the pickle names none of its modules
+        # As its file, so that the pickle names none of its modules.
+        if isinstance(state.get("_model"), Model) and isinstance(self._model.placer.rule, Components | None):
             state["_model"] = model_bytes(state["_model"])
         return state
 
@@ -254,7 +256,7 @@ class KMeansCV(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if isinstance(state.get("_model"), bytes):
             state = state | {"_model": model_in(state["_model"])}
         elif "k" not in state or "_rule" in state:
-            from gabriel_kcv.compatibility.migrations import estimator_state
+            from gabriel_kcv.compatibility.rules import estimator_state
 
             state = estimator_state(state)
         super().__setstate__(state)

@@ -200,10 +200,11 @@ def test_every_flag_is_spelled_as_a_flag():
     }
     assert keywords - spelling.FLAGS == {
         "search",
+        "outputs",
         "reading",
         "option",
         "json",
-    }  # two groups, and two that no note names
+    }  # three groups, and two that no note names
 
 
 def test_compare_reports_answers_failures_and_curves(command, table, tmp_path):
