@@ -3,6 +3,7 @@
 import datetime
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -19,7 +20,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 def upload(explorer, name, content):
     file = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
-    explorer._upload.value = [file | {"last_modified": datetime.datetime.now(datetime.UTC)}]
+    explorer._opener.upload.value = [file | {"last_modified": datetime.datetime.now(datetime.UTC)}]
 
 
 def test_an_array_keeps_every_column_as_in_select_k():
@@ -40,7 +41,6 @@ def test_an_error_takes_the_answer_away_until_it_is_put_right():
 
 def test_advice_points_at_a_control_that_helps():
     explorer = explore()
-    explorer._settings.controls["method"].value = "gabriel"
     upload(
         explorer,
         "doubt.csv",
@@ -48,6 +48,7 @@ def test_advice_points_at_a_control_that_helps():
     )
     assert "“decimal”" in explorer._status.value and explorer._options.selected_index == 1
     explorer._reading.controls["decimal"].value = ","
+    explorer._settings.controls["method"].value = "gabriel"
     assert "“incomplete rows: drop”" in explorer._status.value
     explorer._settings.controls["missing"].value = "drop"
     explorer._view.slider.value = 1
@@ -70,7 +71,7 @@ def test_bad_data_is_a_sentence_in_the_widget(bad):
     assert 'role="alert"' in status and "unexpectedly" not in status
 
 
-def test_it_replaces_only_what_it_wrote(tmp_path):
+def test_it_replaces_no_file(tmp_path):
     FRAME.to_csv("data.csv", index=False)
     before = (tmp_path / "data.csv").read_bytes()
     explorer = explore()
@@ -78,14 +79,49 @@ def test_it_replaces_only_what_it_wrote(tmp_path):
     for k in (3, 2):
         explorer._view.slider.value = k
         explorer._save_labels.click()
-        assert pd.read_csv("data-clusters.csv")["cluster"].nunique() == k
-    explorer._save_report.click()
-    assert "Clusters in data.csv" in (page := (tmp_path / "data-clusters.html").read_text(encoding="utf-8"))
-    assert "k = 2, as asked" in page
+    assert [pd.read_csv(f"data-clusters{end}.csv")["cluster"].nunique() for end in ("", "-k2")] == [3, 2]
+    assert "data-clusters-k2.csv" in explorer._saved.value and "is unchanged" in explorer._saved.value
     explorer._file_name.value = "data.csv"
     explorer._save_labels.click()
     assert "exists already" in explorer._save_status.value and explorer._saved.value == ""
     assert (tmp_path / "data.csv").read_bytes() == before
+
+
+def test_the_report_is_on_the_k_on_show_and_holds_no_python_and_no_folder(tmp_path):
+    pd.DataFrame(np.random.default_rng(1).normal(size=(200, 4))).add_prefix("x").to_csv("cloud.csv", index=False)
+    explorer = explore(tmp_path / "cloud.csv")
+    explorer._reading.controls["separator"].value = ","
+    assert explorer.result.k == 1
+    for k in (1, 3):
+        explorer._view.slider.value, explorer._file_name.value = k, f"Q3 v1.{k}"
+        explorer._save_report.click()
+        page = (tmp_path / f"Q3 v1.{k}.html").read_text(encoding="utf-8")
+        assert page.count('class="kcv-cluster"') == k and "Clusters in cloud.csv" in page and ">separator<" in page
+        assert "select_k" not in page and str(tmp_path) not in page
+
+
+def test_names_belong_to_their_k_and_stay_text_in_a_workbook():
+    explorer, names = explore(FRAME), ["=1+1", "<b>$x$", "cluster 2"]
+    view = explorer._view
+    view.folds.selected_index = 0
+    first, second, _ = view._naming.children[0].boxes
+    first.value = second.value = names[0]
+    assert "twice" in explorer._save_status.value and "Cluster 0<" in view._words.value
+    second.value, explorer._file_name.value = names[1], "named.xlsx"
+    view.slider.value = 2
+    assert view.shown.names is None
+    view.slider.value = 3
+    explorer._save_labels.click()
+    assert "Cluster 1 (&lt;b&gt;$x$)" in view._words.value
+    cells = list(openpyxl.load_workbook("named.xlsx").active["E"])[1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(names[label], "s") for label in explorer.labels]
+
+
+def test_a_column_can_hold_the_weights():
+    explorer = explore(FRAME.assign(w=np.repeat([1, 1, 10], [30, 20, 10])))
+    explorer._settings.controls["weights"].value = "w"
+    assert explorer.result.columns == explorer._picker.ticked == list("abcd")
+    assert "10 rows (67% by weight)" in explorer._view._words.value and "weights: w" in explorer._options.titles[0]
 
 
 def test_a_large_table_waits_for_the_button_after_a_change(monkeypatch):

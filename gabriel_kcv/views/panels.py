@@ -14,6 +14,7 @@ import ipywidgets as widgets
 from ..notes import Setting, as_note
 from ..selection.methods import DEFAULT_METHOD, METHODS
 from .page import render
+from .text import shortened
 
 # %% ../../nbs/library/views/08_panels.ipynb #0ceccf85
 def wrapping(*children: widgets.Widget) -> widgets.Box:
@@ -41,6 +42,18 @@ class Settings(widgets.VBox):  # type: ignore[misc]
         """The value of each control. An empty text stands for None, which a dropdown would show as a blank."""
         return {name: None if control.value == "" else control.value for name, control in self.controls.items()}
 
+    def changes(self) -> dict[str, Any]:
+        """The keywords that are not at their defaults."""
+        return {name: each.value for name, each in self.controls.items() if each.value != self._defaults[name]}
+
+    def offer(self, name: str, choices: list[str]) -> None:
+        """Give a menu these choices after its default, without reporting a change."""
+        self._resetting, menu = True, self.controls[name]
+        chosen = menu.value
+        menu.options = [("none", ""), *((shortened(choice, 40), choice) for choice in choices)]
+        menu.value = chosen if chosen in choices else ""
+        self._resetting = False
+
     def reset(self) -> None:
         """Go back to the defaults, without reporting a change."""
         self._resetting = True
@@ -60,6 +73,7 @@ _MENUS: dict[str, dict[str, Any]] = {  # for each keyword, what the reader sees 
     "k_max": {"default": ""} | {str(k): k for k in (5, 10, 20, 50)},
     "n_repeats": {"default": "", "1": 1, "10": 10, "50": 50},
     "missing": {"keep": "raise", "drop": "drop"},
+    "weights": {"none": ""},  # and the table's columns
 }
 _LABELS = {"k_max": "largest k", "n_repeats": "repeats", "missing": "incomplete rows"}  # any other is its keyword
 
@@ -84,7 +98,7 @@ def reading_settings(changed: Callable[[], None]) -> Settings:
 # %% ../../nbs/library/views/08_panels.ipynb #0749b0ff
 def search_settings(changed: Callable[[], None]) -> Settings:
     """The keywords of `select_k`."""
-    menus = {keyword: _menu(keyword) for keyword in ("scale", "k_max", "n_repeats", "missing")}
+    menus = {keyword: _menu(keyword) for keyword in ("scale", "k_max", "n_repeats", "missing", "weights")}
     return Settings(changed, method=_menu("method", value=DEFAULT_METHOD), **menus)
 
 # %% ../../nbs/library/views/08_panels.ipynb #cf21d606
