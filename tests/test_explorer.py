@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from gabriel_kcv import explore, select_k
+from gabriel_kcv import explore, load, select_k
 
 X = np.repeat([0.0, 10, 25], [30, 20, 10])[:, None] + np.random.default_rng(0).normal(size=(60, 4))
 FRAME = pd.DataFrame(X, columns=list("abcd"))
@@ -100,7 +100,7 @@ def test_the_report_is_on_the_k_on_show_and_holds_no_python_and_no_folder(tmp_pa
         assert "select_k" not in page and str(tmp_path) not in page
 
 
-def test_names_belong_to_their_k_and_stay_text_in_a_workbook():
+def test_names_belong_to_their_k_and_reach_the_workbook_and_the_model_as_text():
     explorer, names = explore(FRAME), ["=1+1", "<b>$x$", "cluster 2"]
     view = explorer._view
     view.folds.selected_index = 0
@@ -115,6 +115,8 @@ def test_names_belong_to_their_k_and_stay_text_in_a_workbook():
     assert "Cluster 1 (&lt;b&gt;$x$)" in view._words.value
     cells = list(openpyxl.load_workbook("named.xlsx").active["E"])[1:]
     assert [(cell.value, cell.data_type) for cell in cells] == [(names[label], "s") for label in explorer.labels]
+    explorer._save_model.click()
+    assert load("named.kcv").assign(FRAME[list("dcba")])["cluster"].tolist() == [cell.value for cell in cells]
 
 
 def test_a_column_can_hold_the_weights():

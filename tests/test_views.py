@@ -14,6 +14,7 @@ from gabriel_kcv import select_k
 from gabriel_kcv.describing.description import Description
 from gabriel_kcv.results import Finding
 from gabriel_kcv.selection.methods import METHODS
+from gabriel_kcv.views.page import image
 from gabriel_kcv.views.pictures import save_pictures
 from gabriel_kcv.views.style import png
 from gabriel_kcv.views.terminal import as_json, record
@@ -100,14 +101,15 @@ def test_the_names_of_clusters_and_their_keywords_stay_text(report, tmp_path):
     table = pd.DataFrame(X).assign(**{"$a$ <i>": [f"{'ab' * (1 + n // 30)} number {n}" for n in range(60)]})
     result = select_k(table, "gabriel").named(NAMES)
     page, titles = report(result, table), [f"{number} ({name})" for number, name in enumerate(NAMES)]
-    assert set(titles) <= set(picture_texts(page)) and "<i>" not in page and "frac$ <b>" not in page
+    assert "<i>" not in page and "frac$ <b>" not in page
+    assert set(titles) <= set(picture_texts(image(result.plot_clusters(table), "")))
     assert all(f"Cluster {escape(title)}</b>" in page and f"Cluster {title}" in str(result) for title in titles)
     assert result.profile(table)["rows", "name"].tolist() == NAMES and titles[0] in str(result.rules(table))
     for name in ("all.png", "all.svg"):
         save_pictures(Description(result, table), tmp_path / name)
     assert (tmp_path / "all.png").read_bytes().startswith(b"\x89PNG")
     texts = [text.text for text in ElementTree.parse(tmp_path / "all.svg").iter("{http://www.w3.org/2000/svg}text")]
-    assert {*titles, f"{titles[0]}: 50%", "words in $a$ <i>", "abab", f"{X[:30, 0].mean():.2f}"} <= set(texts)
+    assert {f"{titles[0]}: 50%", "words in $a$ <i>", "abab", f"{X[:30, 0].mean():.2f}"} <= set(texts)
     with pytest.raises(ValueError, match=r"end the name with \.png"):
         save_pictures(Description(result, table), tmp_path / "all.jpg")
 
@@ -147,6 +149,19 @@ def test_the_report_names_the_column_that_sets_a_cluster_apart(report):
     rich, poor, overall = frame["income"][:130].mean(), frame["income"][130:].mean(), frame["income"].mean()
     traits = re.findall(r"(high|low) <b>(.*?)</b> \((.*?) against (.*?)\)", page)
     assert traits == [(way, "income", f"{mean:.1f}", f"{overall:.1f}") for way, mean in [("high", rich), ("low", poor)]]
+
+
+def test_two_parts_of_one_group_are_told_from_each_other():
+    frame = pd.DataFrame(X).add_prefix("x").assign(side=np.r_[np.zeros(50), 9, 9, 9, 9, 9, -9, -9, -9, -9, -9])
+    frame["side"] += np.repeat([100, -100, 0], [30, 20, 10])
+    text = str(select_k(frame, "gabriel", k=4))
+    assert re.findall(r"unlike cluster (\d) in (\w+)", text) == [("3", "side"), ("2", "side")]
+
+
+def test_tied_rows_do_not_hide_each_other():
+    ratings = np.random.default_rng(0).integers(1, 3, (200, 2)) + 3 * (np.arange(200) % 2)[:, None]
+    dots = np.vstack([line.get_xydata() for line in select_k(ratings, "gabriel").plot_clusters(ratings).axes[0].lines])
+    assert len(np.unique(dots, axis=0)) == 200 and sorted(dots.round().tolist()) == sorted(ratings.tolist())
 
 
 def test_every_view_tells_the_story_in_one_order(report):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Profile', 'profile', 'profile_of_centers', 'typical_rows']
 
-# %% ../../nbs/library/describing/02_profiles.ipynb #945c6bc8
+# %% ../../nbs/library/describing/02_profiles.ipynb #04ca4447
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..arrays import Floats, Ints
 from .measures import Measure, Measures, vector_entries
 from ..results import Selection
 
-# %% ../../nbs/library/describing/02_profiles.ipynb #c0cb2d65
+# %% ../../nbs/library/describing/02_profiles.ipynb #3a5ff04e
 _MAX_USED, _MAX_UNUSED = 3, 2
 _MIN_GAP, _MIN_UNUSED_GAP = 0.5, 0.3  # standard deviations from the other rows
 _MIN_STANDARD_ERRORS = 3.5  # for a gap in an unused column to be beyond chance
@@ -54,6 +54,17 @@ class Profile:
         clear = (sizes > _MIN_GAP * others) & (weights >= weights[used].max(initial=0) / 3)
         real = (sizes > _MIN_UNUSED_GAP * others) & (sizes * np.sqrt(own) > _MIN_STANDARD_ERRORS * np.sqrt(others))
         return self._best(weights, used & clear, _MAX_USED) + self._best(weights, ~used & real, _MAX_UNUSED)
+
+    def twin(self, label: int, traits: list[int]) -> tuple[int, int] | None:
+        """Another cluster that these `traits` of a cluster fit as well, if any, and the measure that parts the two."""
+        used = self.readable & np.array([measure.used for measure in self.measures], dtype=bool)
+        own, differences = [place for place in traits if used[place]], np.abs(self.gaps - self.gaps[label]) * used
+        fits = (differences[:, own] < np.abs(self.gaps[label, own]) / 4).all(axis=1)
+        fits[label] = False
+        if not own or not fits.any():
+            return None
+        other = int(np.where(fits, np.square(differences).sum(axis=1), np.inf).argmin())
+        return other, int(differences[other].argmax())
 
     def _best(self, weights: Floats, allowed: np.ndarray, most: int) -> list[int]:
         places = np.flatnonzero(allowed)

@@ -54,20 +54,22 @@ def roundest(low: float, high: float) -> float:
     return next((value for digits in range(first, first + 18) if low <= (value := round(middle, digits)) < high), low)
 
 # %% ../../nbs/library/describing/07_rules.ipynb #c21c7844
-_MIN_GAIN = 0.015  # the share of the rows that further rules must put right
+_MIN_GAIN, _MIN_ROWS_GAINED = 0.015, 4  # the share of the rows that further rules must put right, and their number
+_MIN_COVER = 0.02  # the share of the rows that a rule covers, unless a cluster is not much larger
 
 
 def _small_tree(values: Floats, labels: Ints, weights: Floats) -> Any:
     from sklearn.tree import DecisionTreeClassifier
 
     ranks, k = pd.DataFrame(values).rank(method="dense").to_numpy(), int(labels.max()) + 1
+    least = max(1, int(min(_MIN_COVER * len(labels), np.bincount(labels).min() / 2)))
 
     def fitted(leaves: int) -> Any:
-        tree = DecisionTreeClassifier(max_leaf_nodes=max(leaves, 2), random_state=0)
+        tree = DecisionTreeClassifier(max_leaf_nodes=max(leaves, 2), min_samples_leaf=least, random_state=0)
         return tree.fit(ranks, labels, sample_weight=weights)
 
     largest = fitted(k + max(8, k // 2))
-    enough = largest.score(ranks, labels, weights) - _MIN_GAIN
+    enough = largest.score(ranks, labels, weights) - max(_MIN_GAIN, _MIN_ROWS_GAINED / len(labels))
     smaller = (fitted(k + extra) for extra in (0, 1, 2, 4, 6))
     tree = next((tree for tree in smaller if tree.score(ranks, labels, weights) >= enough), largest)
     return tree, tree.decision_path(ranks).tocsc()

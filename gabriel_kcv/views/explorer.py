@@ -24,6 +24,7 @@ from ..model.columns import label_columns
 from ..notes import Setting
 from ..results import Selection
 from ..selection.methods import METHODS
+from ..selection.modelling import save_model
 from ..selection.searching import search
 from ..tables.frames import as_frame, distinct_names
 from ..tables.matrix import matrices
@@ -40,7 +41,7 @@ from gabriel_kcv.views.panels import (
     wrapping,
 )
 from .report import report
-from .saving import LABELS, REPORT, Saver, with_ending
+from .saving import LABELS, MODEL, REPORT, Saver, with_ending
 from .slider import PANEL, KSlider
 from .text import count
 
@@ -132,6 +133,7 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         self._find.on_click(lambda button: self._search())
         self._save_labels.on_click(lambda button: self._save(LABELS, self._write_labels))
         self._save_report.on_click(lambda button: self._save(REPORT, self._write_report))
+        self._save_model.on_click(lambda button: self._save(MODEL, self._write_model))
         self._open(X, Path(X).name if isinstance(X, str | PathLike) else "")
 
     @property
@@ -159,7 +161,8 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         self._file_name = widgets.Text(description="file", style={"description_width": "initial"})
         self._save_labels = widgets.Button(description="Save labels", tooltip="As .csv, .tsv, .xlsx or .parquet")
         self._save_report = widgets.Button(description="Save report", tooltip="One HTML page")
-        saving = wrapping(self._file_name, self._save_labels, self._save_report)
+        self._save_model = widgets.Button(description="Save model", tooltip="To give new rows these clusters later")
+        saving = wrapping(self._file_name, self._save_labels, self._save_report, self._save_model)
         self._footer, self._answer = widgets.VBox([saving, self._save_status, self._saved]), widgets.VBox()
         about = wrapping(self._about, widgets.HTML(_STYLE))
         super().__init__([self._opener, about, self._options, self._find, self._status, self._answer])
@@ -265,6 +268,11 @@ class Explorer(widgets.VBox):  # type: ignore[misc]
         with atomic_write(path) as file:
             file.write(page.encode())
         return f"the report on k = {shown.k}"
+
+    def _write_model(self, description: Description, shown: Selection, path: Path) -> str:
+        assert description.found
+        save_model(description.found, shown, path)
+        return f"the model for k = {shown.k}, which “gabriel-kcv predict” applies to new rows,"
 
 # %% ../../nbs/library/views/11_explorer.ipynb #3ecad0e7
 def explore(X: Any = None) -> Explorer:

@@ -84,6 +84,13 @@ _FRAME = """\
 .kcv .kcv-mark { text-align: center; background: white; border-radius: 0.3em }
 .kcv figure { margin: 0.4em 0 1em; max-width: 530px; break-inside: avoid }
 .kcv figure img { width: 100% }
+.kcv .kcv-rule { margin-left: 1.5em }
+.kcv .kcv-name { font-size: 0.85em; font-weight: normal }
+@media screen and (max-width: 600px) {
+  .kcv table { font-size: 0.85em }
+  .kcv th, .kcv td { padding: 0.15em 0.35em }
+  .kcv .kcv-name { display: none }
+}
 .kcv details { margin: 0.4em 0 }
 .kcv summary { cursor: pointer; font-weight: 600 }
 @media print { .kcv details::details-content { content-visibility: visible } .kcv th { overflow-wrap: anywhere } }

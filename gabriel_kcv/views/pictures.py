@@ -17,6 +17,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from ..arrays import Floats, Ints
@@ -26,23 +27,38 @@ from ..describing.planes import Plane
 from ..describing.profiles import Profile
 from ..results import Selection
 from ..tables.write import atomic_write
-from .style import INK, cluster_color, figure, ink_on, save_figure, scatter_clusters, shade, style_axes
+from gabriel_kcv.views.style import (
+    INK,
+    cluster_color,
+    cluster_marker,
+    figure,
+    ink_on,
+    save_figure,
+    scatter_clusters,
+    shade,
+    style_axes,
+)
 from .text import count, percent, printable, shortened
 from .traits import figures, line_name, stability_in_words, telling, title
 
 # %% ../../nbs/library/views/15_pictures.ipynb #eb671dd4
-_MAX_BADGES, _MAX_NAMED_BADGES = 40, 8
+_MAX_BADGES = 40
+_BADGE_SIZE = 0.06  # as a share of the frame
+_BESIDE = _BADGE_SIZE * np.array([(0, 0.7), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1.8)])
 
 
-def _badge(ax: Axes, text: str, points: Floats, color: int) -> None:
-    offsets = points - np.median(points, axis=0)
-    x, y = np.append(points[np.abs(offsets).sum(axis=1).argmin()], 0)[:2]  # a histogram has no second coordinate
-    shape = "circle" if text.isdigit() else "round"
-    box = {"boxstyle": f"{shape},pad=0.2", "facecolor": "white", "edgecolor": cluster_color(color), "alpha": 0.9}
-    left, right = ax.get_xlim()
-    side = "center" if text.isdigit() else ("left", "center", "right")[min(int(3 * (x - left) / (right - left)), 2)]
-    look: dict[str, Any] = {"color": INK, "size": 9, "ha": side, "bbox": box, "parse_math": False, "in_layout": False}
-    ax.annotate(text, (x, y), (0, 7), textcoords="offset points", **look)  # above the row, not to hide a cluster of one
+def _draw_badges(ax: Axes, groups: dict[int, Floats], colors: Ints) -> None:
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    taken = np.full((1, 2), np.inf)
+    for label, points in list(groups.items())[:_MAX_BADGES]:
+        middle = points[np.abs(points - np.median(points, axis=0)).sum(axis=1).argmin()]
+        x, y = np.append(middle, 0)[:2]  # a histogram has no second coordinate
+        spots = np.array([(x - left) / (right - left), (y - bottom) / (top - bottom)]) + _BESIDE
+        room = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1)
+        taken = np.vstack([taken, spot := spots[np.minimum(room, _BADGE_SIZE).argmax()]])
+        box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": cluster_color(colors[label])}
+        look: dict[str, Any] = {"color": INK, "size": 9, "ha": "center", "va": "center", "bbox": box}
+        ax.text(spot[0], spot[1], str(label), transform=ax.transAxes, in_layout=False, **look)
 
 
 def draw_clusters(ax: Axes, plane: Plane, shown: Selection, colors: Ints) -> None:
@@ -59,9 +75,7 @@ def draw_clusters(ax: Axes, plane: Plane, shown: Selection, colors: Ints) -> Non
         ax.set_ylabel(printable(shortened(plane.axes[1], 45)), parse_math=False)
     if plane.kind != "columns":  # the units mean nothing
         ax.set(xticks=[], yticks=[])
-    for label, group in list(groups.items())[:_MAX_BADGES]:
-        text = printable(title(shown, label, 20)) if shown.k <= _MAX_NAMED_BADGES else str(label)
-        _badge(ax, text, group, colors[label])
+    _draw_badges(ax, groups, colors)
 
 # %% ../../nbs/library/views/15_pictures.ipynb #43cc9c4a
 _PLANES = {
@@ -145,11 +159,24 @@ def _draw_rows_and_tree(fig: Any, description: Description, shown: Selection) ->
         axes[1].set_title("how the clusters split as k grows", fontsize=11)
 
 
+def _mark(color: int) -> Line2D:
+    return Line2D([], [], color=cluster_color(color), marker=cluster_marker(color), linestyle="")
+
+
 def plot_description(description: Description) -> Figure:
     """The rows, and beside them the tree if there is more than one k to show."""
     fig, blank = figure(size=(9.6 if len(description.tree(description.result)) > 1 else 5.2, 4.2))
     blank.remove()
-    _draw_rows_and_tree(fig, description, description.result)
+    _draw_rows_and_tree(fig, description, result := description.result)
+    if result.names and result.k <= _MAX_BADGES:
+        marks = [_mark(color) for color in description.colors(result)]
+        names, across = (
+            [printable(title(result, label, 24)) for label in range(result.k)],
+            int(fig.get_figwidth() / 2.3),
+        )
+        for text in fig.legend(marks, names, loc="outside lower center", ncols=across, fontsize=9, frameon=False).texts:
+            text.set_parse_math(False)
+        fig.set_figheight(4.2 + 0.2 * np.ceil(result.k / across))
     return fig
 
 

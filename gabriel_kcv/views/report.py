@@ -35,8 +35,8 @@ from gabriel_kcv.views.page import (
 from .pictures import caption, draw_clusters
 from .rules import rules_for
 from .style import INK, PAGE_WIDTH, figure, shade
-from .text import count, percent
-from .traits import figures, heading, line_name, telling, title
+from .text import count, percent, shortened
+from .traits import figures, heading, line_name, telling
 from .verdict import Medium, in_python, split_notes
 
 # %% ../../nbs/library/views/06_report.ipynb #2c41bf40
@@ -60,8 +60,9 @@ _COLUMNS = """\
 {% for start in range(0, heads | length, across) %}
 <div class="kcv-scroll"><table class="kcv-means">
 <thead><tr><th scope="col" class="kcv-words">column</th>
-{% for mark, title in heads[start : start + across] %}
-<th scope="col" style="padding-left: 1.8em">{{ mark }}{{ title }}</th>
+{% for mark, name in heads[start : start + across] %}
+<th scope="col">{% if name %}<div class="kcv-name">{{ name }}</div>{% endif %}\
+<div style="padding-left: 1.5em; white-space: nowrap">{{ mark }}{{ start + loop.index0 }}</div></th>
 {% endfor %}
 <th scope="col">all rows</th><th scope="col">explained</th></tr></thead>
 <tbody>
@@ -91,7 +92,8 @@ def columns_html(shown: Selection, found: Profile, colors: Ints) -> Markup:
         lines.append((line_name(measure), ", ".join(remarks), cells, overall, percent(explained[place])))
     readable = {measure.column for measure, reads in zip(found.measures, found.readable, strict=True) if reads}
     left = len(readable - {found.measures[place].column for place in places})
-    heads = [(mark(color), title(shown, label, 30)) for label, color in enumerate(colors.tolist())]
+    names = [shortened(name, 30) for name in shown.names or [""] * shown.k]
+    heads = list(zip(map(mark, colors.tolist()), names, strict=True))
     options = {"left": f"{left:,}" if left else "", "across": _MAX_CLUSTERS_ACROSS, "ink": INK}
     return render(_COLUMNS, lines=lines, heads=heads, **options) if lines else Markup()
 
@@ -163,7 +165,7 @@ body { max-width: 74em; margin: 1.2em auto 3em; padding: 0 1em }
 h1 { font-size: 1em; font-weight: normal; color: #666; margin: 0 }
 h2 { font-size: 1.15em; margin-top: 1.3em; border-bottom: 1px solid #ddd; break-after: avoid }
 code { background: #f2f2f2; padding: 0.1em 0.3em; box-sizing: border-box }
-main .kcv .kcv-rule { margin-left: 1.5em }
+
 main .kcv .kcv-later .kcv-answer { font: inherit }
 @media print, (min-width: 900px) {
   .kcv-beside { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 2em }
@@ -180,11 +182,11 @@ main .kcv .kcv-later .kcv-answer { font: inherit }
 
 def report(description: Description, medium: Medium, name: str = "") -> str:
     """The whole page. `name` is that of the table's file, without its folder."""
-    result, shown, page_title = description.result, description.featured, f"Clusters in {name or 'the table'}"
+    result, shown, title = description.result, description.featured, f"Clusters in {name or 'the table'}"
     found, colors, is_chosen = description.profile(shown), description.colors(shown), result.k != result.favoured
     body = render(
         _BODY,
-        title=page_title,
+        title=title,
         opening=_chosen_html(result, medium) if is_chosen else verdict_html(result, medium),
         heading=heading(result, shown),
         portraits=portraits_html(shown, found, colors),
@@ -197,7 +199,7 @@ def report(description: Description, medium: Medium, name: str = "") -> str:
         settings=settings(result, medium.reading),
         evidence=evidence_html(result, medium),
     )
-    return str(render(_PAGE, title=page_title, body=framed(body)))
+    return str(render(_PAGE, title=title, body=framed(body)))
 
 # %% ../../nbs/library/views/06_report.ipynb #7080d196
 def check_report_name(path: str | PathLike[str]) -> None:
