@@ -96,7 +96,7 @@ def guess_code_page(data: bytes) -> str:
     best = from_bytes(b"\n".join(line[:2000] for line in lines[:200]), cp_isolation=[*_OTHERS, *_LATIN]).best()
     return best.encoding if best else latin
 
-# %% ../../nbs/library/tables/11_decoding.ipynb #84ef2ade
+# %% ../../nbs/library/tables/11_decoding.ipynb #2bed6a31
 PIECE_BYTES = 1 << 24
 _MIXED = "UTF-8 mixed with cp1252"
 _DOCUMENT = re.compile(rb'(?i)\s*(%PDF|\{\\rtf|<\?xml|<!doctype|<html|<table|\[?\s*\{\s*"|\[\s*\[)')
@@ -152,6 +152,8 @@ def text_pieces(stream: IO[bytes], encoding: str | None, notes: list[str]) -> It
             raise InputError(_NOT_A_TABLE)
         if b"\0" in piece:  # fixed-width exports pad their texts with it; anywhere else it spoils its cell
             piece = re.sub(rb'\0+(?=[,;|"\s])', b"", piece).replace(b"\0", "\ufffd".encode())
+        if not piece.isascii():  # files that were joined have a mark each
+            piece = piece.replace(b"\n" + codecs.BOM_UTF8, b"\n")
         if b"\n" not in piece:
             piece = piece.replace("\u2028".encode(), b"\n").replace("\x85".encode(), b"\n")
         yield piece.replace(b"\r\r\n", b"\r\n") if b"\r" in piece else piece

@@ -61,7 +61,7 @@ def quote(cell: str, separator: str) -> str:
     is_plain = not (separator in cell or '"' in cell or "\n" in cell or "\r" in cell)
     return cell if is_plain else '"' + cell.replace('"', '""') + '"'
 
-# %% ../../nbs/library/tables/13_delimited.ipynb #dc26a902
+# %% ../../nbs/library/tables/13_delimited.ipynb #c9ea4c5d
 def _alike(first: list[str], second: list[str]) -> bool:
     """Whether two rows have one length, and neither has a word where the other has a number."""
     pairs = ({kind_of(one), kind_of(other)} for one, other in zip(first[:200], second[:200], strict=False))
@@ -88,7 +88,7 @@ def row_at(lines: list[bytes], at: int, separator: str, widths: Container[int]) 
     `widths` are the lengths that rows have, if any are known.
     """
     alone, left_open = split_cells(lines[at].decode(), separator)
-    if left_open is None or lines[at].startswith(b"#"):
+    if left_open is None or re.match(rb"#\D", lines[at]):
         return alone, at + 1, None
     could_be_row, first_open = not widths or len(alone) in widths, left_open
     for end in range(at + 2, len(lines) + 1):
@@ -121,7 +121,7 @@ def first_rows(lines: list[bytes], separator: str, most: int) -> list[Row]:
         size, at = size + sum(map(len, lines[at:end])), end
     return rows
 
-# %% ../../nbs/library/tables/13_delimited.ipynb #01187c62
+# %% ../../nbs/library/tables/13_delimited.ipynb #7008573d
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "none": NO_SEPARATOR}
 
 
@@ -139,6 +139,7 @@ class _Trial(NamedTuple):
     evenness: float  # the share of rows that have the usual length
     width: int
     has_names: bool
+    is_even: bool  # whether nearly all rows between any title and footnote have that length
 
 
 def _try(lines: list[bytes], separator: str) -> _Trial:
@@ -146,7 +147,7 @@ def _try(lines: list[bytes], separator: str) -> _Trial:
     rows = [cells for cells in rows if not cells[0].startswith("#")] or rows
     split = [at for at, cells in enumerate(rows) if len(cells) > 1 or separator == NO_SEPARATOR]
     if not split:
-        return _Trial(0, 0, 1, False)
+        return _Trial(0, 0, 1, False, False)
     sense: Counter[int] = Counter()
     wordy = set()
     for at in split:
@@ -157,26 +158,29 @@ def _try(lines: list[bytes], separator: str) -> _Trial:
             wordy.add(len(cells))
     lengths = Counter(map(len, rows))
     width = max(sense, key=lambda length: (sense[length], lengths[length]))
-    return _Trial(sense[width] * (1 + (width in wordy)), lengths[width] / len(rows), width, width in wordy)
+    usual = [at for at in split if len(rows[at]) == width]
+    is_even = len(usual) > max(0.9 * (usual[-1] + 1 - usual[0]), len(rows) / 2)
+    return _Trial(sense[width] * (1 + (width in wordy)), len(usual) / len(rows), width, width in wordy, is_even)
 
-# %% ../../nbs/library/tables/13_delimited.ipynb #3497e505
+# %% ../../nbs/library/tables/13_delimited.ipynb #a892d030
 def find_separator(lines: list[bytes], decimal: str | None = None) -> tuple[str, list[str]]:
     """The separator of a text, judged from its start, and a note if another reading is possible."""
     texts = [text for line in islice(filter(bytes.strip, lines), 100) if (text := line.decode().strip())]
     if 2 * sum(kind_of(text) == "vector" for text in texts) > len(texts):
         return NO_SEPARATOR, []
     trials = {separator: _try(lines, separator) for separator in "\t;|,"}  # in order of preference, for a tie
-    even = [separator for separator, trial in trials.items() if trial.evenness > 0.9]
+    even = [separator for separator, trial in trials.items() if trial.is_even]
     unquoted = (re.sub('"[^"]*"', '"', text) for text in texts)
     outside_numbers = sum(bool(re.search(r"(?<!\d),|,(?!\d)", text)) for text in unquoted)
     commas_separate = outside_numbers > (0 if trials[","].has_names else len(texts) / 2)
-    if not even or (even == [","] and not commas_separate):
+    is_name_and_number = trials[","][1:3] == (1, 2) and all(text[:1].isalpha() for text in texts)
+    if not even or (even == [","] and not (commas_separate or is_name_and_number)):
         trials |= {separator: _try(lines, separator) for separator in _GAPS}
     separator = max(trials, key=lambda separator: trials[separator][:2])
     best, whole = trials[separator], _try(lines, NO_SEPARATOR)
     if best.width == 1 or (whole.sense and best.evenness < 0.5 and whole.sense > best.sense):
         return NO_SEPARATOR, []
-    if best.has_names and best.evenness > 0.9:
+    if best.has_names and best.is_even:
         return separator, []
 
     numbers = [text for text in texts if kind_of(text).startswith("number")]

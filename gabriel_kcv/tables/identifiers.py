@@ -78,7 +78,7 @@ def _are_spreadsheet_dates(values: NDArray[Any], words: list[str]) -> bool:
     days = values[~np.isnan(values)]
     return bool(len(days) and earliest < days.min() and days.max() < latest)
 
-# %% ../../nbs/library/tables/31_identifiers.ipynb #6612874f
+# %% ../../nbs/library/tables/31_identifiers.ipynb #998f30c3
 def suspicion(name: str, values: NDArray[Any], is_first: bool, other_spread: Callable[[], float]) -> str | None:
     """What a numeric column seems to be, if not a measurement. `other_spread` gives the largest of the others'."""
     words = words_of(name)
@@ -106,7 +106,8 @@ def suspicion(name: str, values: NDArray[Any], is_first: bool, other_spread: Cal
     steps = values[1:] - values[:-1]
     if (steps == 1).all() and len(values) >= (3 if hinted else 5 if is_first else 10):
         return "row numbers"
-    if len(values) >= 20 and (steps == 1).mean() >= 0.9 and (values[1:][steps != 1] <= 1).all():
+    starts_again = len(values) >= 20 and (steps == 1).mean() >= 0.9 and (values[1:][steps != 1] <= 1).all()
+    if starts_again and not {"minute", "hour", "day", "week", "month", "age"} & set(words):
         return "running numbers that start again"
     distinct = (1 + np.count_nonzero(ordered[1:] > ordered[:-1])) / len(ordered)
     if distinct == 1 and _never_repeats(values):

@@ -38,7 +38,7 @@ def is_comment(row: Row) -> bool:
     """Whether a row starts as a comment does."""
     return str(row.cells[0]).lstrip().startswith(("#", "//")) and kind_of(row.cells[0]) == "word"
 
-# %% ../../nbs/library/tables/14_layout.ipynb #0c2f6983
+# %% ../../nbs/library/tables/14_layout.ipynb #4ea542ad
 @dataclass(frozen=True)
 class Pattern:
     """The usual length of a row, and the usual kind of each column that holds values rather than words."""
@@ -75,8 +75,11 @@ class Pattern:
 
 
 def _pattern(rows: list[Row]) -> Pattern:
-    sample = [row for row in rows[:300] if not is_comment(row)] or rows[:300]
-    sample = [row for row in sample if any(kind_of(cell) not in ("word", "missing") for cell in row.cells)] or sample
+    sample = [row for row in rows[:300] if any(kind_of(cell) not in ("word", "missing") for cell in row.cells)]
+    uncommented = [row for row in rows[:300] if not is_comment(row)]
+    if len(uncommented) > 1:  # or else the rows of data start with a #, as order numbers do
+        sample = [row for row in sample if not is_comment(row)]
+    sample = sample or uncommented or rows[:300]
     lengths = Counter(len(row.cells) for row in sample)
     width = max(lengths, key=lambda length: (lengths[length] * min(length, 3), length))
     sample = [row for row in sample if len(row.cells) == width][-30:]

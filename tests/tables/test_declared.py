@@ -119,7 +119,10 @@ def test_the_estimator_heeds_a_mask_and_warns_of_an_array_after_a_frame():
     ("text", "first_row"),
     [
         ("Shop name,Sales\n" + "".join(f"Shop {at},{140 + at}\n" for at in range(30)), ["Shop 0", 140]),
-        ("part 1;part 2\n" + "very bad;good \nfair;quite good\n" * 9, ["very bad", "good "]),
+        ("".join(f"Shop {at},{140 + at}\n" for at in range(30)), ["Shop 0", 140]),
+        ("Report\n\nShop name,Sales\n" + "Shop 1,140\nShop 2,520\n" * 3 + "\nSource: tills\n", ["Shop 1", 140]),
+        ("Order,Net total\n" + "".join(f"#{1001 + at},{140 + at}\n" for at in range(30)), ["#1001", 140]),
+        ("Our survey\n\npart 1;part 2\n" + "very bad;good \nfair;quite good\n" * 9, ["very bad", "good "]),
         ("".join(f"Room {at} 7\tlevel 3\n" for at in range(30)), ["Room 1 7", "level 3"]),
     ],
 )

@@ -38,6 +38,7 @@ def notes_of(frame):
         ("x,y,\n" + BODY.replace("\n", ",\n"), ["x", "y"]),
         ("x,y\n" + BODY.replace("\n", ",\n"), ["x", "y"]),
         ("x,y\n" + BODY.replace("4,", "x,y\n4,"), ["x", "y"]),
+        ("x,y\n" + BODY.replace("4,", "\ufeffx,y\n4,"), ["x", "y"]),
         ("x,y\n" + BODY + "Total,135\n", ["x", "y"]),
         ("x y\n" + BODY.replace(",", " ") + "Total 8.5 135\n", ["x", "y"]),
         ("leaf length  leaf width\n" + BODY.replace(",", "  "), ["leaf length", "leaf width"]),
