@@ -48,7 +48,7 @@ def test_each_level_is_numbered_from_its_largest_cluster(known_tree, k, stabilit
 
 
 def test_confidence_falls_towards_a_border_and_a_far_row_is_an_outlier(known_tree):
-    result = select_k(np.r_[X, [[10, 0], [19.9, 0], [-50, 0]]], k_max=4)
+    result = select_k(np.r_[X, [[10, 7], [19.7, 7], [-50, 0]]], k_max=4)
     assert np.median(result.confidence) > result.confidence[-3] > 0.05 > result.confidence[-2] > 0
     assert result.outliers[-3:].all() and result.outliers[:-3].mean() < 0.02
 

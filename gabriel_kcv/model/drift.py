@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Tally', 'tally_of', 'drift_note']
 
-# %% ../../nbs/library/model/08_drift.ipynb #38685118
+# %% ../../nbs/library/model/08_drift.ipynb #dc89225f
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +15,14 @@ from ..arrays import Flags, Floats, Ints
 from ..notes import Note
 from ..tables.wording import listing, quoted
 
-# %% ../../nbs/library/model/08_drift.ipynb #864bf7df
+# %% ../../nbs/library/model/08_drift.ipynb #20054bbb
 @dataclass(frozen=True, eq=False)
 class Tally:
     """Counts and sums over some rows, which add up over blocks."""
 
     rows: int
     outliers: int
+    remote: int  # rows that lie further out than most fitted rows did, outliers or not
     sizes: Floats  # of the clusters
     cells: Floats  # that are not blank, in each column
     offsets: Floats  # the sum of their offsets from their clusters' centres, in the column's standard deviations
@@ -33,7 +35,7 @@ class Tally:
 _MAX_OFFSET = 10  # so that a few wild cells, which are flagged as outliers, do not pass for a change in every row
 
 
-def tally_of(values: Floats, labels: Ints, outliers: Flags, centers: Floats, spreads: Floats) -> Tally:
+def tally_of(values: Floats, labels: Ints, outliers: Flags, remote: Flags, centers: Floats, spreads: Floats) -> Tally:
     """The tally of rows that have these labels."""
     with np.errstate(all="ignore"):
         offsets = (values - centers[labels]) / np.where(spreads > 0, spreads, np.inf)
@@ -41,12 +43,12 @@ def tally_of(values: Floats, labels: Ints, outliers: Flags, centers: Floats, spr
     offsets[labels < 0] = 0
     sizes, cells = np.bincount(labels + 1, minlength=len(centers) + 1)[1:], (~np.isnan(values)).sum(axis=0)
     sums = offsets.sum(axis=0), np.einsum("ij,ij->j", offsets, offsets)
-    return Tally(len(values), int(outliers.sum()), sizes.astype(float), cells.astype(float), *sums)
+    return Tally(len(values), int(outliers.sum()), int(remote.sum()), sizes.astype(float), cells.astype(float), *sums)
 
-# %% ../../nbs/library/model/08_drift.ipynb #2be69712
+# %% ../../nbs/library/model/08_drift.ipynb #b0d281bd
 _MIN_ROWS = 10  # fewer are no table, and their flags say enough
 _STANDARD_ERRORS = 4.5  # so many that hundreds of columns can be tested
-_MORE_OUTLIERS, _MORE_BLANKS, _MOVED_MEAN, _MOVED_ROWS = 0.05, 0.25, 0.5, 0.25
+_MORE_OUTLIERS, _MORE_REMOTE, _MORE_BLANKS, _MOVED_MEAN, _MOVED_ROWS = 0.05, 0.1, 0.25, 0.5, 0.25
 
 
 def _beyond_chance(old: Floats | float, old_rows: float, new: Floats | float, new_rows: float) -> Flags:
@@ -56,11 +58,25 @@ def _beyond_chance(old: Floats | float, old_rows: float, new: Floats | float, ne
     return np.asarray(np.abs(new - old) > _STANDARD_ERRORS * error + 0.5 / new_rows)
 
 
-def _outliers(old: Tally, new: Tally) -> str | None:
-    before, now = old.outliers / old.rows, new.outliers / new.rows
-    if now < before + _MORE_OUTLIERS or not _beyond_chance(before, old.rows, now, new.rows):
-        return None
-    return f"{now:.0%} of them are unlike every cluster, where {before:.0%} were expected"
+def _distances(old: Tally, new: Tally) -> str | None:
+    for expected, found, rise, words in [
+        (old.outliers, new.outliers, _MORE_OUTLIERS, "are unlike every cluster"),
+        (old.remote, new.remote, _MORE_REMOTE, "lie far out in their clusters"),
+    ]:
+        before, now = expected / old.rows, found / new.rows
+        if now >= before + rise and _beyond_chance(before, old.rows, now, new.rows):
+            return f"{now:.0%} of them {words}, where {before:.0%} were expected"
+    return None
+
+
+def _listed(phrases: list[str]) -> str:
+    return listing(list(dict.fromkeys(phrases)), 3)
+
+
+def _vector_of(column: str) -> str | None:
+    """The name of the vector that a column is an entry of. An entry by itself means nothing to a reader."""
+    match = re.fullmatch(r"(.+)\[\d+\]", column)
+    return match and match[1]
 
 
 def _blanks(old: Tally, new: Tally, columns: list[str]) -> str | None:
@@ -68,10 +84,12 @@ def _blanks(old: Tally, new: Tally, columns: list[str]) -> str | None:
     found = np.flatnonzero((now >= before + _MORE_BLANKS) & _beyond_chance(before, old.rows, now, new.rows))
     if not len(found):
         return None
-    items = [f"{quoted(columns[at])} ({now[at]:.0%}, up from {before[at]:.0%})" for at in found[:4]]
-    return f"more cells are blank or unreadable in {listing(items, 3, len(found))}"
+    items = [
+        f"{quoted(_vector_of(columns[at]) or columns[at])} ({now[at]:.0%}, up from {before[at]:.0%})" for at in found
+    ]
+    return f"more cells are blank or unreadable in {_listed(items)}"
 
-# %% ../../nbs/library/model/08_drift.ipynb #9c54f158
+# %% ../../nbs/library/model/08_drift.ipynb #cbf17953
 def _means(old: Tally, new: Tally, columns: list[str]) -> str | None:
     counts = np.maximum([old.cells, new.cells], 1)
     means = np.array([old.offsets, new.offsets]) / counts
@@ -81,8 +99,13 @@ def _means(old: Tally, new: Tally, columns: list[str]) -> str | None:
     found = sorted(np.flatnonzero(has_moved), key=lambda at: -abs(moves[at]))
     if not found:
         return None
-    items = [f"{quoted(columns[at])} is {'higher' if moves[at] > 0 else 'lower'}" for at in found[:4]]
-    return f"within the clusters, {listing(items, 3, len(found))}"
+    items = [
+        f"{quoted(vector)} has moved"
+        if (vector := _vector_of(columns[at]))
+        else f"{quoted(columns[at])} is {'higher' if moves[at] > 0 else 'lower'}"
+        for at in found
+    ]
+    return f"within the clusters, {_listed(items)}"
 
 
 def _shares(old: Tally, new: Tally, names: list[str] | None) -> str | None:
@@ -96,12 +119,12 @@ def _shares(old: Tally, new: Tally, names: list[str] | None) -> str | None:
     name = f"cluster {most}" if names is None else quoted(names[most])
     return f"{name} holds {now[most]:.0%} of them, where it held {before[most]:.0%}"
 
-# %% ../../nbs/library/model/08_drift.ipynb #1dc1d41c
+# %% ../../nbs/library/model/08_drift.ipynb #e79d6821
 def drift_note(old: Tally, new: Tally, columns: list[str], names: list[str] | None) -> Note | None:
     """A warning, if the `new` rows are unlike the `old`."""
     if new.rows < _MIN_ROWS:
         return None
-    signs = [_outliers(old, new), _blanks(old, new, columns), _means(old, new, columns), _shares(old, new, names)]
+    signs = [_distances(old, new), _blanks(old, new, columns), _means(old, new, columns), _shares(old, new, names)]
     if not any(signs):
         return None
     found = f"These rows have drifted from those that were clustered: {'; '.join(filter(None, signs))}."

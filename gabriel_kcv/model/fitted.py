@@ -32,7 +32,7 @@ def digests(X: Floats) -> list[str]:
     plain = np.where(np.isnan(X), np.inf, X + 0.0).astype("<f8")  # one NaN, one zero and one byte order
     return [blake2b(row.tobytes(), digest_size=8).hexdigest() for row in plain]
 
-# %% ../../nbs/library/model/09_fitted.ipynb #c66cd660
+# %% ../../nbs/library/model/09_fitted.ipynb #61d570ad
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
     """Clusters that can be applied to any table with the columns that were used."""
@@ -76,7 +76,7 @@ class Model:
         """Where each coded row belongs."""
         with single_threaded_blas():
             (usable, X), placement = self._prepared(values), Placement.empty(len(values))
-            placement.put(usable, self.placer(X, self._leaves(X)))
+            placement.put(usable, self.placer(X, self._leaves(X) if self.ties else None))
         return placement
 
     def columns(self, placement: Placement, levels: bool) -> dict[str, Any]:
@@ -92,8 +92,8 @@ class Model:
 
     def tally(self, values: Floats, placement: Placement) -> Tally:
         """The counts by which drift is judged."""
-        labels = Tree(placement.leaves, self.levels).labels(self.k)
-        return tally_of(values, labels, placement.outlier_scores > 1, self.centers, self.spreads)
+        labels, scores = Tree(placement.leaves, self.levels).labels(self.k), placement.outlier_scores
+        return tally_of(values, labels, scores > 1, scores > self.placer.envelope.remote, self.centers, self.spreads)
 
     def drift(self, tally: Tally) -> Note | None:
         """A warning, if the rows behind `tally` are unlike the fitted ones."""

@@ -41,7 +41,7 @@ def distances(rows: Floats, centers: Floats) -> Floats:
         found[incomplete, label] = np.sqrt(np.nansum((holed - center) ** 2, axis=1))
     return np.asarray(found)
 
-# %% ../../nbs/library/model/01_prototypes.ipynb #74c63100
+# %% ../../nbs/library/model/01_prototypes.ipynb #1dd0b827
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prototypes:
     """Means of pieces of the clusters, and the distance that says which of them is nearest."""
@@ -65,13 +65,13 @@ class Prototypes:
             found[incomplete] = nearest(recoded[incomplete] / self.units, self.means / self.units)
         return found
 
-    def squared_distances(self, X: Floats, means: Floats) -> Floats:
-        """From any `means` (down) to each row (across), measured as `closest` does."""
+    def squared_distances(self, X: Floats) -> Floats:
+        """From each prototype (down) to each row (across), measured as `closest` does."""
         recoded = self.recoding(X)
         Z = self.project(recoded)
-        squares = squared_distances(self.project(means), Z)
+        squares = squared_distances(self.project(self.means), Z)
         if self.axes is not None and (incomplete := np.isnan(Z[:, 0])).any():
-            squares[:, incomplete] = squared_distances(means / self.units, recoded[incomplete] / self.units)
+            squares[:, incomplete] = squared_distances(self.means / self.units, recoded[incomplete] / self.units)
         return squares
 
     def __call__(self, X: Floats) -> Ints:

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Damaged', 'model_from']
 
-# %% ../../nbs/library/model/11_reading.ipynb #532ba2a1
-from dataclasses import dataclass
+# %% ../../nbs/library/model/11_reading.ipynb #bf78aa86
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -94,7 +94,7 @@ def _recoding(part: _Part, width: int) -> Recoding:
         unit_rows=part.value("unit_rows", bool),
     )
 
-# %% ../../nbs/library/model/11_reading.ipynb #4bba8248
+# %% ../../nbs/library/model/11_reading.ipynb #7b94aed9
 def _components(part: _Part, leaves: int, width: int) -> Components:
     is_full = part.value("whiteners", np.ndarray).ndim == 3
     whiteners = part.numbers("whiteners", None, width, width) if is_full else part.numbers("whiteners", None, width)
@@ -103,30 +103,43 @@ def _components(part: _Part, leaves: int, width: int) -> Components:
     return Components(origin=origin, means=means, log_peaks=part.numbers("log_peaks", leaves), whiteners=whiteners)
 
 
-def _placer(whole: _Part, clusters: Ints, width: int) -> Placer:
-    part = whole.part("prototypes")
+def _envelope(part: _Part, prototypes: int, width: int) -> Envelope:
+    anchors = part.places("anchors", prototypes)
+    part.require("anchors", len(anchors))
+    return Envelope(
+        anchors=anchors,
+        usual=part.numbers("usual", 2, len(anchors), above=0),
+        limits=part.numbers("limits", 2, above=1),
+        remote=part.value("remote", float),
+        middles=part.numbers("middles", width),
+        reaches=part.numbers("reaches", width, above=0),
+    )
+
+# %% ../../nbs/library/model/11_reading.ipynb #de5e46e0
+def _means_and_leaves(part: _Part, leaves: int, width: int) -> dict[str, Any]:
     means = part.numbers("means", None, width)
     part.require("means", means.size)
+    return {"means": means, "leaves": part.places("leaves", leaves, len(means))}
+
+
+def _placer(whole: _Part, clusters: Ints, width: int) -> Placer:
+    part, leaves = whole.part("prototypes"), len(clusters)
     prototypes = Prototypes(
-        means=means,
-        leaves=part.places("leaves", len(clusters), len(means)),
+        **_means_and_leaves(part, leaves, width),
         units=part.numbers("units", width, above=0),
         axes=part.numbers("axes", width, None) if part.has("axes") else None,
         recoding=_recoding(whole.part("recoding"), width),
     )
     part.require("axes", prototypes.axes is None or prototypes.axes.size)
-    part = whole.part("envelope")
-    anchors = part.places("anchors", len(means))
-    part.require("anchors", len(anchors))
-    envelope = Envelope(
-        anchors=anchors,
-        usual=part.numbers("usual", 2, len(anchors), above=0),
-        limits=part.numbers("limits", 2, above=1),
+    return Placer(
+        prototypes=prototypes,
+        clusters=clusters,
+        references=replace(prototypes, **_means_and_leaves(whole.part("references"), leaves, width)),
+        envelope=_envelope(whole.part("envelope"), len(prototypes.means), width),
+        rule=_components(whole.part("components"), leaves, width) if whole.has("components") else None,
     )
-    rule = _components(whole.part("components"), len(clusters), width) if whole.has("components") else None
-    return Placer(prototypes=prototypes, clusters=clusters, envelope=envelope, rule=rule)
 
-# %% ../../nbs/library/model/11_reading.ipynb #42aae226
+# %% ../../nbs/library/model/11_reading.ipynb #cffb1964
 def _levels(whole: _Part) -> dict[int, Ints]:
     levels, lists = {}, whole.value("levels", list)
     for clusters in lists:
@@ -145,9 +158,12 @@ def _about(part: _Part) -> dict[str, Any]:
 
 
 def _tally(part: _Part, k: int, columns: int) -> Tally:
-    rows, outliers, sizes = part.value("rows", int), part.value("outliers", int), part.numbers("sizes", k, above=-1)
-    part.require("rows", 0 <= outliers <= rows and 0 < sizes.sum() <= rows)
-    return Tally(rows, outliers, sizes, *(part.numbers(key, columns) for key in ("cells", "offsets", "squares")))
+    rows, outliers, remote = (part.value(key, int) for key in ("rows", "outliers", "remote"))
+    sizes = part.numbers("sizes", k, above=-1)
+    part.require("rows", 0 <= outliers <= rows and 0 <= remote <= rows and 0 < sizes.sum() <= rows)
+    return Tally(
+        rows, outliers, remote, sizes, *(part.numbers(key, columns) for key in ("cells", "offsets", "squares"))
+    )
 
 # %% ../../nbs/library/model/11_reading.ipynb #5d81409a
 def model_from(record: dict[str, Any]) -> Model:

@@ -21,7 +21,7 @@ from .preparation import Scaling
 from .reading import Damaged, model_from
 from ..notes import InputError
 
-# %% ../../nbs/library/model/10_storage.ipynb #60612e83
+# %% ../../nbs/library/model/10_storage.ipynb #0174a91e
 FORMAT, VERSION = "kcv model", 1
 
 
@@ -51,10 +51,11 @@ def as_record(model: Model) -> dict[str, Any]:
         "recoding": _keys(recoding, "logged", "shifts", "floors", "wrapped", "seams")
         | {"unit_rows": bool(recoding.unit_rows)},
         "prototypes": _keys(placer.prototypes, "means", "leaves", "units", "axes"),
+        "references": _keys(placer.references, "means", "leaves"),
         "components": rule and _keys(rule, "origin", "means", "log_peaks", "whiteners"),
         "levels": [clusters.tolist() for clusters in model.levels.values()],
-        "envelope": _keys(placer.envelope, "anchors", "usual", "limits"),
-        "fitted": _keys(model.fitted, "rows", "outliers", "sizes", "cells", "offsets", "squares"),
+        "envelope": _keys(placer.envelope, "anchors", "usual", "limits", "remote", "middles", "reaches"),
+        "fitted": _keys(model.fitted, "rows", "outliers", "remote", "sizes", "cells", "offsets", "squares"),
     }
 
 # %% ../../nbs/library/model/10_storage.ipynb #4acd0b85

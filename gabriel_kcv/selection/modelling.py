@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['model_of', 'save_model']
 
-# %% ../../nbs/library/selection/16_modelling.ipynb #0e33c21c
+# %% ../../nbs/library/selection/16_modelling.ipynb #d01de1d3
 from dataclasses import replace
 from os import PathLike
 
@@ -14,11 +14,12 @@ import numpy as np
 from ..engine.compiling import frozen
 from ..model.drift import tally_of
 from ..model.fitted import Model, digests
+from ..model.outliers import REMOTE_SHARE
 from ..model.preparation import filled_columns
 from ..results import Selection
 from .outcome import Search
 
-# %% ../../nbs/library/selection/16_modelling.ipynb #d10c6618
+# %% ../../nbs/library/selection/16_modelling.ipynb #9e170e60
 _MAX_TALLIED_ROWS = 20_000
 
 
@@ -32,9 +33,9 @@ def model_of(found: Search, result: Selection) -> Model:
     values = found.sample.values if found.sample else frozen(found.matrix.values)
     tallied = np.random.default_rng(0).permutation(len(rows))[:_MAX_TALLIED_ROWS]
     own = np.arange(len(values))[found.intake.rows][tallied]
-    fitted = tally_of(
-        values[own], result.labels[rows[tallied]], result.outliers[rows[tallied]], result.centers, found.intake.spreads
-    )
+    labels, outliers = result.labels[rows[tallied]], result.outliers[rows[tallied]]
+    fitted = tally_of(values[own], labels, outliers, outliers, result.centers, found.intake.spreads)
+    fitted = replace(fitted, remote=round(REMOTE_SHARE * fitted.rows))  # what new rows will show; these are flattered
     return Model(
         coding=found.matrix.coding,
         filled=found.sample.filled if found.sample else filled_columns(values),
