@@ -163,7 +163,7 @@ def test_a_cluster_of_texts_is_known_by_its_words_and_never_by_a_coordinate(tick
         as_text(result, description=Description(result, tickets)),
         (tmp_path / "report.html").read_text("utf-8"),
     )
-    assert "words in text: " in text and "has the word" in page
+    assert "words in text: " in text and "text includes" in page
     assert result.rules(tickets).agreement > 0.95
     for view in (text, str(result), page):
         assert "embedding[" not in re.sub("The method is.*", "", view)

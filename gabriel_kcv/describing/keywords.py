@@ -33,13 +33,19 @@ def words_in(cell: object) -> list[str]:
 _TOPICS = {"amount", "back", "bill", "call", "empty", "fire", "full", "interest", "move", "name", "system", "top"}
 
 
-def _without_stop_words(words: list[str]) -> list[str]:
+def _worth_saying(words: list[str]) -> list[str]:
     if not words:
         return []  # which spares a column of names the import
     from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
 
     dull = (ENGLISH_STOP_WORDS - _TOPICS) | {"did", "didn", "does", "doesn", "don", "i", "isn", "just"}
-    return [word for word in words if re.split("['’]", word)[0] not in dull]
+    kept: dict[str, str] = {}
+    for word in words:
+        stem = re.split("['’]", word)[0]
+        forms = {stem, stem + "s", stem + "es", stem.removesuffix("s"), stem.removesuffix("es")}
+        if stem not in dull and forms.isdisjoint(kept):
+            kept[stem] = word
+    return list(kept.values())
 
 # %% ../../nbs/library/describing/06_keywords.ipynb #694bb0c1
 def _surprise(seen: Floats, expected: Floats) -> Floats:
@@ -83,4 +89,4 @@ class Texts:
         is_frequent = seen >= np.maximum(_MIN_TEXTS, _MIN_SHARE * sizes)[:, None]
         ratios *= is_frequent & (seen > 1.5 * expected) & (ratios > 4 + 2 * np.log1p(width))
         best = [[at for at in np.argsort(-own, kind="stable")[: 5 * most] if own[at]] for own in ratios]
-        return [_without_stop_words([self.vocabulary[at] for at in places])[:most] for places in best]
+        return [_worth_saying([self.vocabulary[at] for at in places])[:most] for places in best]

@@ -19,9 +19,9 @@ from .measures import Measure, Measures
 # %% ../../nbs/library/describing/07_rules.ipynb #d15300d7
 @dataclass(frozen=True)
 class Condition:
-    """A measure lies above `low`, and not above `high`. For a share or a word, that means yes or no."""
+    """A measure lies above `low`, and not above `high`. For a share, that means yes or no."""
 
-    measure: Measure  # its statistic is "word" for a keyword, which is then its level
+    measure: Measure  # a keyword is a level of its column
     low: float = -np.inf
     high: float = np.inf
     or_blank: bool = False
@@ -43,7 +43,7 @@ def _features(measures: Measures, known_labels: Ints) -> tuple[list[Measure], Fl
     features, columns = [measures.each[place] for place in places], [measures.values[:, places]]
     for column, texts in {} if used.any() else measures.words.items():
         for word in sorted({word for words in texts.keywords(known_labels) for word in words}):
-            features.append(Measure(column, "word", False, word))
+            features.append(Measure(column, "share", False, word, is_tick=True))
             columns.append(np.isin(np.arange(len(known_labels)), texts.holding(word))[:, None].astype(np.float64))
     return features, np.hstack(columns)
 

@@ -5,7 +5,9 @@
 # %% auto #0
 __all__ = ['in_words', 'Rules', 'rules_for', 'rules']
 
-# %% ../../nbs/library/views/17_rules.ipynb #2c44c6ed
+# %% ../../nbs/library/views/17_rules.ipynb #e8ad6d52
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,26 +22,42 @@ from ..tables.wording import listing, quoted
 from .text import count, percent, printable, shortened
 from .traits import as_date, title
 
-# %% ../../nbs/library/views/17_rules.ipynb #8605f36e
-def in_words(condition: Condition) -> str:
-    """A condition, with every digit of its thresholds."""
-    measure, low, high = condition.measure, condition.low, condition.high
-    name, holds = shortened(measure.column), np.isfinite(low)
-    if measure.statistic == "word":
-        return f"{name} {'has' if holds else 'lacks'} the word {quoted(measure.level)}"
-    if measure.is_share:
-        value = "blank" if measure.statistic == "blank" else quoted(measure.level)
-        verb = ("includes", "lacks") if measure.is_tick else ("is", "is not")
-        return f"{name} {verb[not holds]} {value}"
-
-    def written(value: float) -> str:
-        return str(as_date(value)) if measure.statistic == "date" else f"{value:z.15g}"
-
-    if holds and np.isfinite(high):
-        text = f"{written(low)} < {name} <= {written(high)}"
-    else:
-        text = f"{name} > {written(low)}" if holds else f"{name} <= {written(high)}"
+# %% ../../nbs/library/views/17_rules.ipynb #dbeb1abf
+def _range_in_words(condition: Condition) -> str:
+    """With every digit of the thresholds."""
+    name, is_date = shortened(condition.measure.column), condition.measure.statistic == "date"
+    low, high = (
+        None if np.isinf(value) else str(as_date(value)) if is_date else f"{value:z.15g}"
+        for value in (condition.low, condition.high)
+    )
+    text = f"{low} < {name} <= {high}" if low and high else f"{name} > {low}" if low else f"{name} <= {high}"
     return f"({text} or blank)" if condition.or_blank else text
+
+
+def _levels_in_words(conditions: list[Condition]) -> list[str]:
+    """The levels or the words of one column that a row has, and then those that it lacks, in one breath."""
+    name, can_have_several = shortened(conditions[0].measure.column), any(each.measure.is_tick for each in conditions)
+    has, lacks = [], []
+    for each in conditions:
+        level = "blank" if each.measure.statistic == "blank" else quoted(each.measure.level)
+        (has if np.isfinite(each.low) else lacks).append(level)
+    if not can_have_several:
+        return [
+            f"{name} is {has[0]}" if has else f"{name} is {'not' if len(lacks) == 1 else 'none of'} {', '.join(lacks)}"
+        ]
+    parts = [f"{name} is blank" if level == "blank" else f"{name} includes {level}" for level in has]
+    return parts + [f"{name} {'lacks' if len(lacks) == 1 else 'has none of'} {', '.join(lacks)}"] * bool(lacks)
+
+
+def in_words(conditions: Iterable[Condition]) -> str:
+    """All the conditions of a rule."""
+    ranges, levels = [], defaultdict(list)
+    for condition in conditions:
+        if condition.measure.is_share:
+            levels[condition.measure.column].append(condition)
+        else:
+            ranges.append(_range_in_words(condition))
+    return " and ".join(ranges + [part for own in levels.values() for part in _levels_in_words(own)]) or "anything"
 
 # %% ../../nbs/library/views/17_rules.ipynb #10d654a8
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,14 +86,14 @@ class Rules:
         lines = [f"  if {condition} then cluster {to}  [{record}]" for to, condition, record in self.sentences()]
         return "\n".join(map(printable, [self.summary, *lines]))
 
-# %% ../../nbs/library/views/17_rules.ipynb #0ccd4798
+# %% ../../nbs/library/views/17_rules.ipynb #5ed2d997
 def rules_for(result: Selection, rows: Rows) -> Rules:
     """The rules for the clusters of `result`, from these rows."""
     labels = result.labels[rows.places]
     found, agreement = find_rules(rows.measures, labels, rows.weights)
     lines = [
         {
-            "condition": " and ".join(map(in_words, rule.conditions)) or "anything",
+            "condition": in_words(rule.conditions),
             "cluster": rule.cluster,
             "title": title(result, rule.cluster),
             "share": rule.share,

@@ -89,11 +89,10 @@ def _traits(found: Profile, label: int) -> list[Trait]:
     traits = spoken + [_trait(found, label, place) for place in places]
     if twin := found.twin(label, places):
         traits.append(_contrast(found, label, *twin))
-    if traits or not found.gaps.any() or len(found.gaps) == 1:  # an older pickle has no gaps at all
-        return traits
-    if found.readable.all() or found.keywords:  # rings differ in no mean
+    # Rings differ in no mean. One group has nothing to differ from, and an older pickle has no gaps at all.
+    if not traits and len(found.gaps) > 1 and found.gaps[:, found.readable].any():
         return [Trait("no single column sets it apart", "", "")]
-    return [Trait("it differs in coordinates that mean nothing alone; texts or measurements would describe it", "", "")]
+    return traits
 
 # %% ../../nbs/library/views/13_traits.ipynb #a23fdfd8
 STABLE, _UNSTABLE = 0.85, 0.6
@@ -151,8 +150,12 @@ def legend(shown: Selection, found: Profile) -> str:
     if shown.k > 1 and found.readable.any():
         kind = "mean, median or share" if shown.weights is None else "weighted mean, median or share"
         sentences.append(f"Each cluster's {kind} stands against that of all the rows.")
+    elif shown.k > 1 and not any(map(any, found.keywords.values())):
+        sentences.append("They differ in coordinates that mean nothing alone; the rows' texts would give keywords.")
     if shown.k > 1 and shown.stability is not None:
         sentences.append("Stability, from 0 to 1, is how well a cluster comes back in searches of other rows.")
+    if shown.outliers is not None and (outliers := int(shown.outliers.sum())):
+        sentences.append(f"The sizes include {count(outliers, 'outlier')}, unlike every cluster.")
     if found.sizes is None and any(measure.is_share for measure in found.measures):
         sentences.append("Without the table, a share counts only the cells that are not blank.")
     if found.sizes is not None and found.sizes.sum() < shown.sizes.sum():
