@@ -920,6 +920,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'gabriel_kcv/model/outliers.py'),
                                             'gabriel_kcv.model.outliers._left_out': ( 'library/model/outliers.html#_left_out',
                                                                                       'gabriel_kcv/model/outliers.py'),
+                                            'gabriel_kcv.model.outliers._lengths': ( 'library/model/outliers.html#_lengths',
+                                                                                     'gabriel_kcv/model/outliers.py'),
                                             'gabriel_kcv.model.outliers._limit': ( 'library/model/outliers.html#_limit',
                                                                                    'gabriel_kcv/model/outliers.py'),
                                             'gabriel_kcv.model.outliers._only': ( 'library/model/outliers.html#_only',

@@ -15,15 +15,18 @@ from ..engine.means import column_moments
 from .prototypes import Prototypes
 
 # %% ../../nbs/library/model/02_outliers.ipynb #42fc81d5
+def _lengths(offsets: Floats) -> Floats:
+    squares = np.einsum("ij,ij->i", offsets, offsets)
+    incomplete = np.isnan(squares)
+    squares[incomplete] = np.nansum(np.square(offsets[incomplete]), axis=1)
+    return np.asarray(np.sqrt(squares))
+
+
 def _distances(anchors: Prototypes, X: Floats, closest: Ints) -> Floats:
     """Both distances (2 × rows) from each row to its `closest` anchor. A blank adds nothing."""
     offsets = anchors.recoding(X) - anchors.means[closest]
     projected = offsets if anchors.axes is None else offsets @ anchors.axes
-    squares = np.empty((2, len(X)))
-    for square, each in zip(squares, (projected, offsets / anchors.units), strict=True):
-        each[np.isnan(each)] = 0
-        np.einsum("ij,ij->i", each, each, out=square)
-    return np.sqrt(squares)
+    return np.array([_lengths(projected), _lengths(offsets / anchors.units)])
 
 
 def _scores(ratios: Floats, limits: Floats) -> Floats:
@@ -61,9 +64,10 @@ class Envelope:
         if (far := scores > 1).any():
             likeliest = (anchors.squared_distances(X[far]) / self.usual[0, :, None] ** 2).argmin(axis=0)
             scores[far] = np.fmin(scores[far], self._scores(anchors, X[far], likeliest))
-        wildness = np.abs(X - self.middles) / self.reaches
-        if (wild := wildness > 1).any():
-            scores = np.where(wild.any(axis=1), np.fmax(scores, np.fmax.reduce(wildness, axis=1)), scores)
+        if (wild := (X > self.middles + self.reaches) | (X < self.middles - self.reaches)).any():
+            rows = wild.any(axis=1)
+            wildness = np.fmax.reduce(np.abs(X[rows] - self.middles) / self.reaches, axis=1)
+            scores[rows] = np.fmax(scores[rows], wildness)
         return scores
 
 # %% ../../nbs/library/model/02_outliers.ipynb #a4cbe923

@@ -51,7 +51,7 @@ def margins(log_distances: Floats, own: Ints) -> tuple[Floats, Ints]:
     return np.clip(np.nan_to_num(margin), 0, 1), np.where(runners_up == own, own == 0, runners_up)
 
 # %% ../../nbs/library/model/03_placing.ipynb #0458d477
-_CHUNK_CELLS = 2**18  # the distances of so many fit in the processor's cache
+_CHUNK_CELLS = 2**16  # the distances of so many fit in the processor's cache
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

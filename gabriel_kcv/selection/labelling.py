@@ -39,7 +39,8 @@ def _sums(values: Floats, labels: Ints, weights: Floats | None, rough: Floats) -
     counted = np.ones(len(rows)) if weights is None else weights[rows]
     members = csr_array((counted, (labels[rows], rows)), shape=(len(rough), len(values)))
     offsets = values - np.nan_to_num(rough)[labels]
-    gaps = np.isnan(offsets)
+    if not (gaps := np.isnan(offsets)).any():
+        return np.array([members @ offsets, members.sum(axis=1)[:, None] * np.ones(values.shape[1])])
     offsets[gaps] = 0
     return np.array([members @ offsets, members @ (~gaps).astype(float)])
 
