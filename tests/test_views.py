@@ -211,7 +211,7 @@ def test_the_opening_sentence(data, arguments, opening):
 
 
 def test_faint_groups_are_called_so_and_a_forced_k_is_never_firm():
-    assert "3 faint or overlapping groups" in str(replace(select_k(X), finding=Finding(faint=True)))
+    assert "3 faint or overlapping groups" in str(replace(select_k(X), finding=Finding(borders="overlapping")))
     opening, sure = str(select_k(NOISE, k=4)).splitlines()[:2]
     assert (
         opening.endswith("cuts through it, not natural groups.") and "gave k = 4" in sure and "This number" not in sure

@@ -24,6 +24,8 @@ MOVED = {
     "tables.coding.Words": "tables.rules.Words",
     "clusters.Space": "compatibility.rules.Space",
     "criteria.bic._most_probable": "compatibility.rules.most_probable",
+    "auto.coordinates.Logarithms": "compatibility.labeller.Logarithms",
+    "auto.labelling.Labeller": "compatibility.labeller.Labeller",
     "comparison.Comparison": "selection.comparison.Comparison",
     "embedding.Embedding": "model.preparation.Embedding",
     "estimator.Boundaries": "compatibility.rules.Boundaries",

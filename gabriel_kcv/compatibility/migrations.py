@@ -34,8 +34,10 @@ def _warnings(state: dict[str, Any]) -> list[str]:
 
 # %% ../../nbs/library/compatibility/01_migrations.ipynb #228c4d18
 def _finding(state: dict[str, Any]) -> dict[str, Any]:
-    names = ("favoured", "faint", "asked", "at_edge", "resampled", "scaled", "unscored", "spreads")
+    names = ("favoured", "asked", "at_edge", "resampled", "scaled", "unscored", "spreads")
     found = {name: state[f"_{name}"] for name in names if state.get(f"_{name}") is not None}
+    if state.get("_faint") is not None:
+        found["borders"] = "overlapping" if state["_faint"] else "clear"
     found.setdefault("scaled", any("was scaled" in note for note in state["notes"]))
     if state["criterion"] == "evidence for the weakest border":  # it stored a threshold as the score of k = 1
         found["unscored"] = (1,)

@@ -13,7 +13,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from ..auto.rows import MOST_ROWS
+from ..auto.settings import Settings
 from ..results import Problem, Verdict
 from .repeats import Adapter
 
@@ -43,7 +43,7 @@ METHODS = {
         "auto.method",
         "merit",
         needs_k_max=False,
-        max_rows=MOST_ROWS,
+        max_rows=Settings.max_rows,
         takes_missing=True,
         takes_categories=True,
         takes_distances=True,

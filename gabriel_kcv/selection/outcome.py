@@ -106,7 +106,7 @@ class Search:
         notes += edge + flat + self._data_doubts(labels, centers)
         finding = Finding(
             favoured=verdict.favoured or (verdict.k if asked else partition.k),
-            faint=verdict.faint,
+            borders=verdict.borders,
             resampled=verdict.resampled,
             unscored=verdict.unscored,
             std_errors=verdict.std_errors,

@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['RECIPES', 'intakes', 'labels_by_recipe', 'ablate_field']
 
-# %% ../../nbs/library/studies/16_ablation.ipynb #b6d8e744
+# %% ../../nbs/library/studies/16_ablation.ipynb #eee58e85
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -16,15 +15,37 @@ from tqdm import tqdm
 
 from ..arrays import Ints
 from ..auto.method import follow
-from ..auto.recipe import Recipe
+from ..auto.settings import Settings
 from ..engine.compiling import frozen
 from ..engine.parallel import stream_tasks
+from ..results import Problem
 from ..selection.intake import Intake, admit
 from .labelled import Labelled, by_domain
 from ..tables.matrix import matrices
 
-# %% ../../nbs/library/studies/16_ablation.ipynb #af0ef009
-RECIPES = {"nothing": Recipe()} | {field.name: Recipe(**{field.name: False}) for field in fields(Recipe)}
+# %% ../../nbs/library/studies/16_ablation.ipynb #cf5b7536
+RECIPES = {
+    "nothing": Settings(),
+    "trimming": Settings(trimming=False),
+    "blurring": Settings(blurring=False),
+    "scaling": Settings(scaling=False),
+    "logarithms": Settings(logarithms=False),
+    "telling columns": Settings(telling_columns=False),
+    "row scaling": Settings(row_scaling=False),
+    "whitening": Settings(whitening=False),
+    "kmeans": Settings(kmeans=False),
+    "communities": Settings(communities=False),
+    "mixture": Settings(mixture=False),
+    "bends": Settings(max_bend=1),
+    "evidence": Settings(evidence_weight=0),
+    "affinity": Settings(affinity_weight=0),
+    "conductance": Settings(conductance_weight=0),
+    "modularity": Settings(modularity_weight=0, groups_weight=0),
+    "agreement": Settings(agreement_weight=0),
+}
+
+# %% ../../nbs/library/studies/16_ablation.ipynb #6cb75f46
+_SEARCHES = 3
 
 
 def intakes(table: Any) -> Iterator[Intake]:
@@ -36,11 +57,12 @@ def intakes(table: Any) -> Iterator[Intake]:
 def labels_by_recipe(table: Any, k_max: int, seed: int) -> dict[str, Ints]:
     """The clusters that `auto` finds with each ingredient left out."""
     prepared, found = list(intakes(table)), {}
-    for name, recipe in RECIPES.items():
+    for name, settings in RECIPES.items():
         found[name] = np.zeros(len(table), np.int64)
         for intake in prepared:
-            verdict = follow(recipe, intake.X, np.arange(1, k_max + 1), np.random.default_rng(seed))
-            if partition := verdict.partition_at and verdict.partition_at(verdict.k):
+            ks, rng = np.arange(1, k_max + 1), np.random.default_rng(seed)
+            verdict = follow(Problem(intake.X, intake.columns, ks, rng, n_repeats=_SEARCHES), settings)
+            if verdict.k > 1 and verdict.partition_at and (partition := verdict.partition_at(verdict.k)):
                 found[name][intake.rows] = partition.labels
                 break
     return found

@@ -14,12 +14,13 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from ..arrays import Floats
-from ..auto.choice import choose
-from ..auto.merit import Weights
-from ..auto.method import RESAMPLES
-from ..auto.recipe import Recipe
-from ..auto.rows import sample_of
-from ..auto.search import search
+from ..auto.agree.voting import draw_rows
+from ..auto.prepare.ground import ground_of
+from ..auto.prepare.rows import sample_of
+from ..auto.search.agreement import agreements
+from ..auto.search.merit import merit_terms, merits_of
+from ..auto.search.single import trials
+from ..auto.settings import Settings
 from ..engine.parallel import run_tasks
 from .ablation import intakes
 from .labelled import Labelled, by_domain
@@ -30,6 +31,7 @@ class Contest(NamedTuple):
 
     domain: str
     terms: Floats  # candidates × terms of the merit
+    merits: Floats  # with the weights as released
     ari: Floats  # of each, with the known groups
 
 
@@ -42,7 +44,7 @@ def fit_weights(contests: list[Contest]) -> Floats:
 
     def loss(weights: Floats) -> tuple[float, Floats]:
         value, slope = _PENALTY * weights @ weights, 2 * _PENALTY * weights
-        for domain, terms, ari in contests:
+        for domain, terms, _, ari in contests:
             chances, share = softmax(terms @ weights), 1 / sizes[domain] / len(sizes)
             value -= share * chances @ ari
             slope -= share * (chances * (ari - chances @ ari)) @ terms
@@ -52,12 +54,19 @@ def fit_weights(contests: list[Contest]) -> Floats:
 
 # %% ../../nbs/library/studies/17_weights.ipynb #77b427ba
 def _contest(data: Labelled) -> Contest | None:
-    intake, rng = next(intakes(data.table)), np.random.default_rng(0)
-    sample, found = search(sample_of(intake.X, rng), rng, Recipe())
-    choice = choose(found, RESAMPLES, rng, Recipe())
-    known = Labelled(data.name, data.domain, data.table, data.partitions.iloc[intake.rows].iloc[sample.rows])
-    ari = [known.agreement(candidate.labels.astype(np.int64)) for candidate in choice.candidates]
-    return Contest(data.domain, choice.terms, np.array(ari)) if ari else None
+    """The candidates of one search."""
+    intake, rng, settings = next(intakes(data.table)), np.random.default_rng(0), Settings()
+    sample = sample_of(intake.X, rng, settings)
+    ground = ground_of(sample.X, intake.columns, np.ones(len(sample.X)), rng, settings)
+    rows = draw_rows(ground.weights, settings.searched_rows(*ground.prepared[0].Z.shape), rng)
+    partitions = data.partitions.iloc[intake.rows].iloc[sample.rows[~ground.is_far][rows]]
+    known, terms, merits, ari = Labelled(data.name, data.domain, data.table, partitions), [], [], []
+    for trial in trials(ground.prepared, rows, rng, settings):
+        agreement = agreements(trial.found.labels)
+        terms.append(np.column_stack(list(merit_terms(trial.found, agreement, settings).values())))
+        merits.append(merits_of(trial.found, agreement, settings))
+        ari += [known.agreement(labels) for labels in trial.found.labels]
+    return Contest(data.domain, np.vstack(terms), np.concatenate(merits), np.array(ari)) if ari else None
 
 
 def leave_domains_out(labelled: list[Labelled]) -> pd.DataFrame:
@@ -70,8 +79,12 @@ def leave_domains_out(labelled: list[Labelled]) -> pd.DataFrame:
     on_all = fit_weights(contests)
     without = {domain: fit_weights([each for each in contests if each.domain != domain]) for domain in domains}
     rows = []
-    for domain, terms, ari in contests:
-        weights = {"as released": np.array(Weights()), "fitted to all": on_all, "fitted without it": without[domain]}
-        rows += [(name, domain, ari[(terms @ values).argmax()]) for name, values in weights.items()]
+    for domain, terms, released, ari in contests:
+        merits = {
+            "as released": released,
+            "fitted to all": terms @ on_all,
+            "fitted without it": terms @ without[domain],
+        }
+        rows += [(name, domain, ari[values.argmax()]) for name, values in merits.items()]
         rows.append(("(the best candidate)", domain, ari.max()))
     return by_domain(pd.DataFrame(rows, columns=["weights", "domain", "ari"]), "weights")

@@ -20,11 +20,11 @@ from .text import count, repeated
 # %% ../../nbs/library/views/12_verdict.ipynb #4d55d076
 def _finding(result: Selection, k: int) -> str:
     rows = f"the {count(int(result.sizes.sum()), 'row')}"
-    if result.finding.faint is None:
+    if result.finding.borders is None:
         return f"{result.method} finds {'one group' if k == 1 else f'{k} clusters'} in {rows}"
     if k == 1:
         return f"{rows} form one group, with no clear gap in it"
-    return f"{rows} fall into {k} {'faint or overlapping' if result.finding.faint else 'clear'} groups"
+    return f"{rows} fall into {k} {'clear' if result.finding.borders == 'clear' else 'faint or overlapping'} groups"
 
 
 def headline(result: Selection) -> str:
