@@ -50,7 +50,11 @@ def test_a_result_of_f2291a0_says_what_it_said(old):
     result = pickle.loads(pickle.dumps(pickle.loads(old["pickle"]).selection_))
     np.testing.assert_array_equal(result.to_frame()["score"], old["scores"])
     assert result.notes == old["notes"]
-    assert str(result).partition("\n\n")[0] == old["printed"].partition("\n\n")[0]
+    now, then = (text.partition("\n\n")[0].splitlines() for text in (str(result), old["printed"]))
+    if result.finding.resampled:  # the same votes, but they no longer make a number firm
+        votes = re.compile(r"(\d+) (?:of 100 resamples (?:of the rows )?)?gave k = (\d+)")
+        assert set(votes.findall(then.pop(1))) <= set(votes.findall(sure := now.pop(1))) and "firm" not in sure
+    assert now == then
     assert warnings_in(str(result)) == warnings_in(old["printed"])
 
 

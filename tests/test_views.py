@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 
 from gabriel_kcv import select_k
 from gabriel_kcv.describing.description import Description
-from gabriel_kcv.results import Finding
 from gabriel_kcv.selection.methods import METHODS
 from gabriel_kcv.views.page import image
 from gabriel_kcv.views.pictures import save_pictures
@@ -210,8 +209,83 @@ def test_the_opening_sentence(data, arguments, opening):
     assert str(select_k(data, **arguments)).splitlines()[0] == opening
 
 
-def test_faint_groups_are_called_so_and_a_forced_k_is_never_firm():
-    assert "3 faint or overlapping groups" in str(replace(select_k(X), finding=Finding(borders="overlapping")))
+@pytest.fixture(scope="module")
+def three():
+    return select_k(X)
+
+
+def voted(result, votes, borders="clear", **changes):
+    total = sum(votes.values())
+    support = np.array([votes.get(k, 0) / total for k in result.ks])
+    return replace(
+        result, support=support, n_repeats=total, finding=replace(result.finding, borders=borders), **changes
+    )
+
+
+@pytest.mark.parametrize(
+    ("borders", "ending"),
+    [
+        ("overlapping", "3 overlapping groups."),
+        ("continuum", "3 groups, and some border is a cut through a continuum."),
+    ],
+)
+def test_only_real_gaps_are_called_clear(three, borders, ending):
+    assert str(voted(three, {3: 8}, borders)).splitlines()[0] == f"k = 3: the 60 rows fall into {ending}"
+
+
+@pytest.mark.parametrize(
+    ("votes", "words"),
+    [
+        ({3: 8}, "This number is firm: 8 of 8 searches gave k = 3."),
+        ({3: 15, 4: 1}, "This number is firm: 15 of 16 searches gave k = 3 and 1 gave k = 4."),
+        ({3: 4}, "4 of 4 searches gave k = 3."),
+    ],
+)
+def test_a_number_is_firm_if_enough_searches_agree(three, votes, words):
+    assert str(voted(three, votes)).splitlines()[:2] == ["k = 3: the 60 rows fall into 3 clear groups.", words]
+
+
+@pytest.mark.parametrize(
+    ("votes", "stability", "words"),
+    [
+        ({3: 14, 4: 2}, [1, 1, 1], "not certain: 14 of 16 .* They all find groups, from 3 to 4 of them. Each of these"),
+        ({3: 6, 2: 5, 7: 3, 9: 1, 1: 1}, [0.9, 0.5, 0.5], "doubtful: .*2 gave others. Nearly all .* 2 to 9 .* 0 comes"),
+        ({3: 9, 1: 7}, [0.6, 0.5, 0.5], "whether there are groups at all; those that find any find 3. None of these"),
+        ({3: 9, 500: 7}, [1, 0.5, 1], "7 gave a k outside the range. .* from 3 to more than .* Clusters 0 and 2 come"),
+    ],
+)
+def test_searches_that_disagree_say_so_first_and_then_what_they_agree_on(three, votes, stability, words):
+    opening, sure = str(voted(three, votes, stability=np.array(stability))).splitlines()[:2]
+    assert opening.startswith("The searches disagree.") and "clear" not in opening and re.search(words, sure)
+
+
+def test_the_resamples_of_an_old_result_are_not_called_searches_or_firm(three):
+    text = str(voted(three, {3: 100}, tree=None, stability=None))
+    assert "100 of 100 resamples gave k = 3. They reweighed one search" in text and not re.search("firm|searches", text)
+
+
+def test_every_view_shows_the_stability_and_the_numbered_levels_without_a_new_search(three, report, monkeypatch):
+    monkeypatch.setattr("gabriel_kcv.describing.description.search_again", None)
+    result = replace(three, stability=np.array([0.99, 0.7, 0.3]))
+    text, pages = str(result), [result._repr_html_(), report(result, X)]
+    for view in (text, *pages):
+        assert re.findall(r"(?:partly )?\w*stable \(.*?\)", view) == [
+            "stable (0.99)",
+            "partly stable (0.70)",
+            "unstable (0.30)",
+        ]
+    for page in pages:
+        assert {f"k = {k}" for k in result.levels} | {"0", "1", "2"} <= set(picture_texts(page))
+
+    headings, *lines = text.partition("to its right.\n")[2].partition("\n\n")[0].splitlines()
+    starts, path, paths = [found.start() for found in re.finditer("k =", headings)], {}, set()
+    for line in lines:
+        path |= {starts.index(found.start()): int(found[0]) for found in re.finditer(r"\d+(?=:)", line)}
+        paths.add(tuple(path.values()))
+    assert len(starts) > 1 and paths == set(zip(*(result.levels[k] for k in result.levels if k > 1), strict=True))
+
+
+def test_a_forced_k_is_never_firm():
     opening, sure = str(select_k(NOISE, k=4)).splitlines()[:2]
     assert (
         opening.endswith("cuts through it, not natural groups.") and "gave k = 4" in sure and "This number" not in sure

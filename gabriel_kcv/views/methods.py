@@ -11,7 +11,7 @@ from typing import Any
 
 from ..results import Selection
 from ..tables.wording import listing
-from .text import count, repeated, shortened
+from .text import count, counts_searches, repeated, shortened
 
 # %% ../../nbs/library/views/18_methods.ipynb #a86ef21e
 def methods_paragraph(result: Selection) -> str:
@@ -20,7 +20,7 @@ def methods_paragraph(result: Selection) -> str:
     used = result.origin.used if result.origin else result.columns
     table = f"{count(int(result.sizes.sum()), 'row')} in {count(len(used), 'column')}"
     sentences = [f"The clusters were found by gabriel_kcv{version} with the method “{result.method}”, from {table}."]
-    if result.stability is not None:
+    if counts_searches(result):
         sentences.append(
             f"It searched {result.n_repeats} random subsets of the rows for groups, each from the start, and kept "
             "together the rows that most of the searches put together. A cluster's stability is its mean overlap "

@@ -118,7 +118,7 @@ def verdict_html(result: Selection, medium: Medium) -> Markup:
 
 # %% ../../nbs/library/views/05_page.ipynb #ce160384
 _PORTRAITS = """\
-{% if legend %}<p class="kcv-aside">{{ legend }}</p>{% endif %}
+{% if legend %}<p class="kcv-aside">{{ legend | join(" ") }}</p>{% endif %}
 {% for each, mark in clusters %}
 <div class="kcv-cluster">
 <p>{{ mark }}<b>Cluster {{ each.title }}</b>: <span class="kcv-size">{{ each.size }}</span>\
@@ -153,7 +153,7 @@ def tree_html(levels: list[tuple[Level, Ints]], shown: Selection) -> Markup:
 # %% ../../nbs/library/views/05_page.ipynb #8f86873d
 _EVIDENCE = """\
 <details class="kcv-evidence"><summary>The evidence</summary>
-<p>{{ basis }}</p>
+<p>{{ basis | join(" ") }}</p>
 <div class="kcv-row">
 {{ picture }}
 <div class="kcv-scroll"><table class="kcv-scores">

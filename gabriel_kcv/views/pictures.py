@@ -102,7 +102,7 @@ def caption(description: Description) -> str:
 
 # %% ../../nbs/library/views/15_pictures.ipynb #95f70c9a
 _HALF_BAR_HEIGHT = 0.27  # where levels are 1 apart
-_SHARE_PER_DIGIT = 0.024  # of a bar's width, that a number needs to fit
+_SHARE_PER_DIGIT = 0.028  # of a bar's width, that a number needs to fit
 
 
 def _ribbons(level: Level, colors: Ints, y: float) -> PolyCollection:
@@ -125,8 +125,9 @@ def _bar(ax: Axes, level: Level, colors: Ints, y: float) -> None:
     boxes = [[(a, top), (b, top), (b, bottom), (a, bottom)] for a, b in spans]
     ax.add_collection(PolyCollection(boxes, facecolors=fills, edgecolors="white"))
     for number, (a, b), color in zip(map(str, level.clusters), spans, fills, strict=True):
-        if b - a >= _SHARE_PER_DIGIT * len(number):
-            ax.text((a + b) / 2, y, number, color=ink_on(color), size=9, ha="center", va="center_baseline")
+        if b - a >= _SHARE_PER_DIGIT:
+            turn = 0 if b - a >= _SHARE_PER_DIGIT * len(number) else 90
+            ax.text((a + b) / 2, y, number, color=ink_on(color), size=9, ha="center", va="center", rotation=turn)
 
 # %% ../../nbs/library/views/15_pictures.ipynb #44efe6cf
 def draw_tree(ax: Axes, levels: list[tuple[Level, Ints]], result: Selection) -> None:

@@ -28,7 +28,7 @@ def _portrait_lines(portrait: Portrait) -> list[str]:
 def _cluster_lines(result: Selection, shown: Selection, description: Description | None) -> list[str]:
     found = description.profile(shown) if description else profile_of_centers(result)
     lines = [line for portrait in portraits(shown, found) for line in _portrait_lines(portrait)]
-    return [heading(result, shown), (words := legend(shown, found)) and f"  {words}", *lines]
+    return [heading(result, shown), *(f"  {sentence}" for sentence in legend(shown, found)), *lines]
 
 # %% ../../nbs/library/views/14_plain.ipynb #f32b4926
 _MAX_TREE_LINES = 30
@@ -58,11 +58,12 @@ def _evidence_lines(result: Selection) -> list[str]:
     table = evidence(result)
     headings, *rows = aligned(table)
     rows = [f"{row}  <- chosen" if k == str(result.k) else row for k, row in zip(table["k"], rows, strict=True)]
-    return ["Evidence", f"  {basis(result)}", headings, *rows]
+    return ["Evidence", *(f"  {sentence}" for sentence in basis(result)), headings, *rows]
 
 # %% ../../nbs/library/views/14_plain.ipynb #1be0ddc2
 _WITH_THE_TABLE = (
-    "With the table, .plot_clusters(table) draws the clusters, and .profile(table) and .report(table, path) say more."
+    "With the table, .plot_clusters(table) draws the clusters; .profile(table), .rules(table) and .report(table, path) "
+    "say more."
 )
 
 

@@ -144,8 +144,8 @@ def heading(result: Selection, shown: Selection) -> str:
     )
 
 
-def legend(shown: Selection, found: Profile) -> str:
-    """How to read the portraits."""
+def legend(shown: Selection, found: Profile) -> list[str]:
+    """How to read the portraits, in a few sentences."""
     sentences = []
     if shown.k > 1 and found.readable.any():
         kind = "mean, median or share" if shown.weights is None else "weighted mean, median or share"
@@ -162,7 +162,7 @@ def legend(shown: Selection, found: Profile) -> str:
         sentences.append(f"The figures come from a sample of {found.sizes.sum():,} rows.")
     if shown.k in shown.finding.unscored and shown.k not in (1, shown.favoured):
         sentences.append(f"The method proposed no partition into {shown.k}, so this one comes from k-means.")
-    return " ".join(sentences)
+    return sentences
 
 # %% ../../nbs/library/views/13_traits.ipynb #b88ad6d5
 _MAX_LEVELS, _MIN_EXPLAINED_BY_BLANKS = 6, 0.02
