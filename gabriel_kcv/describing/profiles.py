@@ -77,8 +77,10 @@ class Profile:
 
 # %% ../../nbs/library/describing/02_profiles.ipynb #d4abf0f8
 def _means(values: Floats, weights: Floats) -> Floats:
-    observed = ~np.isnan(values)
     with np.errstate(invalid="ignore", divide="ignore"):
+        if not np.isnan(means := weights @ values / weights.sum()).any():
+            return np.asarray(means)
+        observed = ~np.isnan(values)
         return np.asarray(weights @ np.where(observed, values, 0) / (weights @ observed))
 
 
@@ -104,8 +106,9 @@ def profile(measures: Measures, labels: Ints, typical: list[list[str]], weights:
     weights = np.ones(len(labels)) if weights is None else weights
     cells, scores, observed = measures.values, measures.scores, ~np.isnan(measures.values)
     members = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
-    gaps = np.array([_means(scores[rows], weights[rows]) for rows in members]) - _means(scores, weights)
-    spreads = np.sqrt(_means((scores - _means(scores, weights)) ** 2, weights))  # 1, but for the weights
+    middle = _means(scores, weights)
+    gaps = np.array([_means(scores[rows], weights[rows]) for rows in members]) - middle
+    spreads = np.sqrt(np.maximum(_means(scores**2, weights) - middle**2, 0))  # 1, but for the weights
     return Profile(
         measures=measures.each,
         values=np.array([_summary(cells[rows], weights[rows], measures.medians) for rows in members]),

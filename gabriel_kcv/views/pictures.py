@@ -50,15 +50,17 @@ _BESIDE = _BADGE_SIZE * np.array([(0, 0.7), (1, 0), (-1, 0), (0, -1), (1, 1), (-
 def _draw_badges(ax: Axes, groups: dict[int, Floats], colors: Ints) -> None:
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     taken = np.full((1, 2), np.inf)
+    in_frame: dict[str, Any] = {"transform": ax.transAxes, "in_layout": False}
     for label, points in list(groups.items())[:_MAX_BADGES]:
         middle = points[np.abs(points - np.median(points, axis=0)).sum(axis=1).argmin()]
         x, y = np.append(middle, 0)[:2]  # a histogram has no second coordinate
         spots = np.array([(x - left) / (right - left), (y - bottom) / (top - bottom)]) + _BESIDE
         room = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1)
         taken = np.vstack([taken, spot := spots[np.minimum(room, _BADGE_SIZE).argmax()]])
-        box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": cluster_color(colors[label])}
-        look: dict[str, Any] = {"color": INK, "size": 9, "ha": "center", "va": "center", "bbox": box}
-        ax.text(spot[0], spot[1], str(label), transform=ax.transAxes, in_layout=False, **look)
+        ax.text(spot[0], spot[1], str(label), color=INK, size=9, ha="center", va="center_baseline", **in_frame)
+    edges = [cluster_color(colors[label]) for label in groups][:_MAX_BADGES]
+    ax.scatter(taken[1:, 0], taken[1:, 1], 190, "white", edgecolors=edges, zorder=2.5, clip_on=False, **in_frame)
+    ax.set(xlim=(left, right), ylim=(bottom, top))
 
 
 def draw_clusters(ax: Axes, plane: Plane, shown: Selection, colors: Ints) -> None:
