@@ -291,7 +291,7 @@ def reduction_note(axes: Singles) -> str:
     """What the user is told."""
     return f"Reduced the {axes.shape[1]:,} sparse columns to their {len(axes)} main directions, by a truncated SVD."
 
-# %% ../../nbs/library/tables/40_arrays.ipynb #22831cf5
+# %% ../../nbs/library/tables/40_arrays.ipynb #c38c707e
 def check_width(width: int, expected: int) -> None:
     """Refuse nameless columns that cannot be those of the clustered table."""
     if width != expected:
@@ -320,9 +320,9 @@ class ArrayCoding:
         return self.used if self.axes is None else [f"direction[{at + 1}]" for at in range(len(self.axes))]
 
     def __call__(self, data: Any) -> NDArray[np.float64]:
-        is_named = is_table(data) and set(self.used) <= set(getattr(data, "columns", ()))  # as in a file with no header
-        if is_named:
-            values = as_floats(array_source(data[self.used]))
+        names = getattr(data, "column_names", getattr(data, "columns", ())) if is_table(data) else ()
+        if set(self.used) <= set(names):  # as in a file with no header
+            values = as_floats(array_source(data.select(self.used) if hasattr(data, "select") else data[self.used]))
         else:
             values = data.tocsr() if is_sparse(data) and self.axes is not None else as_floats(array_source(data))
             check_width(values.shape[1], self.width)

@@ -145,15 +145,15 @@ def _labelled_footer(texts: Sequence[Cells], count: int) -> range:
             break
     return range(top, count)
 
-# %% ../../nbs/library/tables/15_body.ipynb #18601368
+# %% ../../nbs/library/tables/15_body.ipynb #55b94bb2
 def find_totals(texts: Sequence[Cells], numbers: Sequence[NDArray[Any]], count: int, is_last: bool = True) -> list[int]:
     """The positions of totals and other summaries in some rows, given their columns as text and as numbers."""
     totals = set(_labelled_footer(texts, count) if is_last else ())
     labelled = set()
     for cells in texts:
-        if not _TOTAL_WORD.search("\n".join(map(str, cells)).lower()):  # one quick look passes most columns
-            continue
-        if labels := {cell for cell in set(cells) if is_total_label(cell)}:
+        text = "\n".join(map(str, cells)).lower()
+        if any(word in text for word in _TOTAL_WORDS.split("|")):  # one quick look passes most columns
+            labels = set(filter(is_total_label, set(cells)))
             labelled |= {row for row, cell in enumerate(cells) if cell in labels}
     previous = -1
     for row in sorted(labelled)[:10_000]:

@@ -81,7 +81,7 @@ def _transposed_frame(frame: pd.DataFrame) -> pd.DataFrame:
     numbered = list(frame.columns) == default_names(frame.shape[1])
     return attach(turned.reset_index(drop=True) if numbered else turned.rename_axis("name"), notes)
 
-# %% ../../nbs/library/tables/24_read.ipynb #986adfb8
+# %% ../../nbs/library/tables/24_read.ipynb #bd468615
 def _names(grid: Grid) -> list[str]:
     return distinct_names(grid.headers[0].cells) if grid.headers else default_names(len(grid.columns))
 
@@ -116,8 +116,8 @@ def _typed(cells: Cells, values: Any) -> Any:
     """A column for the frame: whole numbers, floats, or the cells themselves with None for a missing one."""
     if values is not None and (is_numeric(cells) or not is_code(cells)):
         return whole_if_possible(values)
-    missing = {cell for cell in set(cells) if isinstance(cell, str) and cell.strip().lower() in MISSING}
-    return [None if cell in missing else cell for cell in cells] if missing else list(cells)
+    is_missing = map(MISSING.__contains__, map(str.lower, map(str.strip, map(str, cells))))
+    return np.where(np.fromiter(is_missing, bool), np.array(None), cells).tolist()
 
 
 def _frame(grid: Grid, decimal: str | None, transpose: bool) -> pd.DataFrame:

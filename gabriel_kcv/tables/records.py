@@ -84,7 +84,7 @@ def _misled(values: Any, mark: str) -> bool:
     has_fractions = (np.floor(values) < values).any()
     return not mark if has_fractions else bool((np.abs(values) >= 1e15).any())
 
-# %% ../../nbs/library/tables/16_records.ipynb #b303b819
+# %% ../../nbs/library/tables/16_records.ipynb #1d626d5b
 _QUOTE_NOTES = {
     STRAY: "Kept the quote that opens in {} as text, since the lines after it are rows.",
     DOUBTFUL: "A quoted cell runs over several lines from {}; if those are rows, remove its quotes.",
@@ -102,11 +102,20 @@ def _are_odd(records: list[bytes], separator: str, body: Body) -> Flags:
         return np.ones(len(records), dtype=bool)
     names = [cell.strip() for row in body.layout.headers[:1] for cell in row.cells if clean(cell)]
     gap, name = re.escape(between), re.escape(names[0] if names else "#")
-    odd_start = re.compile(rf'[\s"{gap}]*+(?:#|//|{name}["\s]*(?:{gap}|$)|[-\s"{gap}:=_+]*+$)'.encode()).match
-    cell = f'(?:"{INSIDE_QUOTES}"|[^"{gap}]*+)' if separator == between else "(?!)"  # spaces in quotes were lost
-    is_whole, mark = re.compile(f"(?:{cell}{gap}){{{count}}}{cell}".encode()).fullmatch, between.encode()
-    odd = [bool(odd_start(row)) or (not is_whole(row) if b'"' in row else row.count(mark) != count) for row in records]
-    return np.array(odd, dtype=bool)
+    filler = f' \t\v\f"{gap}'
+    odd_start = re.compile(f'(?m)\n[{filler}]*+(?:#|//|{name}[ "]*(?:{gap}|$)|[-{filler}:=_+]*+$)'.encode()).search
+    cell = f'(?:"{INSIDE_QUOTES}"|[^"{gap}]*+)' if separator == between else '[^"\t]*+'  # spaces in quotes were lost
+    is_whole = re.compile(f"(?:{cell}{gap}){{{count}}}{cell}".encode()).fullmatch
+    outline, content = f"\n{between * count}".encode(), bytes(set(range(256)) - set(f'\n"{between}'.encode()))
+    odd = np.zeros(len(records), dtype=bool)
+    for start in range(0, len(records), 200):  # many lines at once, which nearly always pass
+        rows = records[start : start + 200]
+        text = b"\n".join([b"", *rows])
+        if text.translate(None, content) != outline * len(rows):
+            odd[start : start + 200] = [not is_whole(row) for row in rows]
+        if odd_start(text):
+            odd[start : start + 200] |= [bool(odd_start(b"\n" + row)) for row in rows]
+    return odd
 
 
 def find_records(

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['StrPath', 'check_target', 'atomic_write', 'check_labels_name', 'write_blocks', 'write_labels', 'labels_bytes']
 
-# %% ../../nbs/library/tables/50_write.ipynb #5c86477d
+# %% ../../nbs/library/tables/50_write.ipynb #6c6115a5
 import codecs
 import datetime
 import io
@@ -26,7 +26,7 @@ import pandas as pd
 from ..notes import InputError
 from .cells import kind_of, read_vector
 from .delimited import quote, split_cells
-from .frames import as_frame, as_written, cells_of, distinct_names, reading_of
+from .frames import as_frame, as_written, distinct_names, reading_of
 from .numbers import is_code
 from .records import Records
 from .sources import library
@@ -73,7 +73,7 @@ def atomic_write(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> Iterat
     finally:
         partial.unlink(missing_ok=True)
 
-# %% ../../nbs/library/tables/50_write.ipynb #204ee751
+# %% ../../nbs/library/tables/50_write.ipynb #33977c6c
 class _Block(NamedTuple):
     """Some rows, with the columns that go before and after their own."""
 
@@ -117,17 +117,16 @@ def _whole_if_gappy(column: pd.Series) -> pd.Series:
     return column.astype("Int64") if is_whole else column
 
 
-def _cells(column: pd.Series) -> Iterator[Any]:
-    """The cells, with None for a missing one."""
+def _cells(column: pd.Series, missing: Any = None) -> Iterator[Any]:
     column = _whole_if_gappy(column)
     for start in range(0, len(column), 10_000):
         part = column.iloc[start : start + 10_000]
         if part.dtype == np.float32:  # widened to a float64, it would show digits that it never had
             part = part.astype(str).astype(float)
-        cells = cells_of(part).tolist()
+        cells = np.where(part.isna(), np.array(missing, dtype=object), part.astype(object)).tolist()
         yield from map(_spelled, cells) if part.dtype.kind == "O" else cells
 
-# %% ../../nbs/library/tables/50_write.ipynb #01fd465d
+# %% ../../nbs/library/tables/50_write.ipynb #da97595e
 def _text(cell: Any, separator: str) -> str:
     text = "" if cell is None else str(cell)
     is_signed = text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+][\d.,]*", text)
@@ -139,9 +138,10 @@ def _lines(columns: list[pd.Series], separator: str, decimal: str = ".") -> Iter
     def texts(column: pd.Series) -> Iterator[str]:
         if column.dtype.kind not in "iuf":
             return (_text(cell, separator) for cell in _cells(column))
-        return ("" if cell is None else str(cell).replace(".", decimal) for cell in _cells(column))
+        numbers = map(str, _cells(column, missing=""))
+        return numbers if decimal == "." else (number.replace(".", decimal) for number in numbers)
 
-    return (separator.join(row).encode(errors="replace") for row in zip(*map(texts, columns), strict=True))
+    return (line.encode(errors="replace") for line in map(separator.join, zip(*map(texts, columns), strict=True)))
 
 
 def _copied_lines(records: Records, separator: str) -> Iterator[bytes]:
@@ -153,7 +153,8 @@ def _copied_lines(records: Records, separator: str) -> Iterator[bytes]:
 
     def is_safe(text: bytes) -> bool:
         is_whole = len(records.kept) == records.width and (old == new or not (new in text or b'"' in text))
-        return is_whole and not formula.search(old + text + old)
+        signs = (text + old).translate(None, b"0123456789.").replace(b"-" + old, b"")  # without negative numbers
+        return is_whole and not (any(sign in signs for sign in b'=@+-"') and formula.search(old + text + old))
 
     for start in range(0, len(records.rows), 200):
         rows = records.rows[start : start + 200]

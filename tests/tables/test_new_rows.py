@@ -60,7 +60,8 @@ def test_a_saved_coding_needs_only_the_columns_used_in_any_order(form, rows):
 def test_the_coding_of_an_array_takes_a_file_by_position():
     coding = coding_from_data(json.loads(json.dumps(as_matrix(np.eye(3), [3, 1]).coding.to_data())))
     assert coding([[1, 2, 3]]).tolist() == coding(read_table(b"a,b,c\n1,2,3\n")).tolist() == [[3, 1]]
-    assert coding(pd.DataFrame({"column_1": [1], "column_3": [3]})).tolist() == [[3, 1]]
+    for kind in (pd.DataFrame, pl.DataFrame, lambda columns: pl.DataFrame(columns).to_arrow()):
+        assert coding(kind({"column_1": [1], "column_3": [3]})).tolist() == [[3, 1]]
     with pytest.raises(InputError, match="damaged, at 'positions'"):
         coding_from_data(coding.to_data() | {"width": 2})
 

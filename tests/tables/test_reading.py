@@ -209,3 +209,8 @@ def test_a_large_untidy_file_is_read_in_full(either_way):
     assert frame["x"].tolist() == [at + 0.5 for at in range(500)]
     assert (frame["code"][499], frame["y"].isna().sum()) == ("00499", 72)
     assert "line 505 ('Total" in notes_of(frame) and "line 507 ('Source" in notes_of(frame)
+
+
+@pytest.mark.parametrize("line", [",", " , ", "----,----", "# a remark, at length", '"x","y"', "x,y", "a remark"])
+def test_a_line_that_is_no_data_is_skipped_far_from_the_ends(either_way, line):
+    assert read_table(f"x,y\n{BODY * 99}{line}\n{BODY * 99}".encode()).to_numpy().tolist() == ROWS * 198
