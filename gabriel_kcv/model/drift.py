@@ -65,7 +65,7 @@ def _distances(old: Tally, new: Tally) -> str | None:
     ]:
         before, now = expected / old.rows, found / new.rows
         if now >= before + rise and _beyond_chance(before, old.rows, now, new.rows):
-            return f"{now:.0%} of them {words}, where {before:.0%} were expected"
+            return f"{now:.0%} of them {words}, where {'under 1%' if before < 0.01 else f'{before:.0%}'} were expected"
     return None
 
 
