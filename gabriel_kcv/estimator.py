@@ -22,7 +22,6 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .arrays import Floats, Ints
 from .describing.clusters import sample_rows
-from .model.components import Components
 from .model.fitted import Model
 from .model.names import checked_names
 from .model.preparation import lost_rows
@@ -70,7 +69,7 @@ def _in_units(model: Model, values: Floats) -> tuple[Floats, float]:
     units = np.where(spreads > 0, spreads, 1) if model.scaled else shared
     return (values[:, model.filled] - np.nan_to_num(centers).mean(axis=0)) / units, shared
 
-# %% ../nbs/library/estimator.ipynb #5535e87d
+# %% ../nbs/library/estimator.ipynb #38d9b5e8
 class KMeansCV(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
     """A clusterer that chooses its own number of clusters.
 
@@ -247,8 +246,7 @@ class KMeansCV(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
-        # As its file, so that the pickle names none of its modules.
-        if isinstance(state.get("_model"), Model) and isinstance(self._model.placer.rule, Components | None):
+        if isinstance(state.get("_model"), Model):  # as its file, so that the pickle names none of its modules
             state["_model"] = model_bytes(state["_model"])
         return state
 

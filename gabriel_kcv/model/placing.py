@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['Placement', 'margins', 'Placer', 'placer_of']
 
-# %% ../../nbs/library/model/03_placing.ipynb #1ad4022c
-from collections.abc import Callable
+# %% ../../nbs/library/model/03_placing.ipynb #9bd8649f
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -50,7 +49,7 @@ def margins(log_distances: Floats, own: Ints) -> tuple[Floats, Ints]:
     # A row that is infinitely far from them all has no next cluster, but must not be given its own.
     return np.clip(np.nan_to_num(margin), 0, 1), np.where(runners_up == own, own == 0, runners_up)
 
-# %% ../../nbs/library/model/03_placing.ipynb #0458d477
+# %% ../../nbs/library/model/03_placing.ipynb #e0d103c4
 _CHUNK_CELLS = 2**16  # the distances of so many fit in the processor's cache
 
 
@@ -62,11 +61,11 @@ class Placer:
     clusters: Ints  # of each leaf
     references: Prototypes  # a row's distance to a cluster is that to the nearest of these in it
     envelope: Envelope
-    rule: Callable[[Floats], Ints] | None = None  # gives the leaves, if the prototypes do not
+    components: Components | None = None  # of a mixture, which give the leaves in place of the prototypes
 
     def leaves(self, X: Floats) -> Ints:
         """The leaf of each row."""
-        return (self.rule or self.prototypes)(X)
+        return (self.components or self.prototypes)(X)
 
     def __call__(self, X: Floats, leaves: Ints | None = None) -> Placement:
         """Place the rows `X`, whose `leaves` may be known."""
@@ -80,7 +79,7 @@ class Placer:
     def _place(self, X: Floats, leaves: Ints | None) -> Placement:
         closest = self.prototypes.closest(X)
         if leaves is None:
-            leaves = self.rule(X) if self.rule else self.prototypes.leaves[closest]
+            leaves = self.components(X) if self.components else self.prototypes.leaves[closest]
         placed = Placement.empty(len(X))
         placed.leaves[:], placed.confidence[:] = leaves, 1
         placed.outlier_scores[:] = self.envelope(self.prototypes, X, closest)
@@ -89,8 +88,8 @@ class Placer:
         return placed
 
     def _log_distances(self, X: Floats) -> Floats:
-        if isinstance(self.rule, Components):
-            return -self.rule.log_densities(X)[np.argsort(self.clusters)]
+        if self.components:
+            return -self.components.log_densities(X)[np.argsort(self.clusters)]
         squares, owners = self.references.squared_distances(X), self.clusters[self.references.leaves]
         least = [squares[owners == cluster].min(axis=0, initial=np.inf) for cluster in range(self.clusters.max() + 1)]
         return np.asarray(np.log(np.maximum(least, 0)) / 2)
@@ -105,7 +104,7 @@ def _references(prototypes: Prototypes, clusters: Ints, X: Floats, labels: Ints)
     is_complete = len(np.unique(labels)) == len(means)
     return centres if is_complete and np.mean(centres.closest(X) != labels) <= _MAX_MISLABELLED else prototypes
 
-# %% ../../nbs/library/model/03_placing.ipynb #23e52f81
+# %% ../../nbs/library/model/03_placing.ipynb #0c444700
 _MAX_FITTED_ROWS = 10_000
 
 
@@ -121,5 +120,5 @@ def placer_of(X: Floats, partition: Partition) -> Placer:
         clusters=clusters,
         references=_references(prototypes, clusters, X, labels) if partition.prototypes else prototypes,
         envelope=envelope_of(prototypes, X),
-        rule=None if partition.prototypes else partition.assign,
+        components=partition.assign if isinstance(partition.assign, Components) else None,
     )

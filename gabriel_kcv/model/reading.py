@@ -115,7 +115,7 @@ def _envelope(part: _Part, prototypes: int, width: int) -> Envelope:
         reaches=part.numbers("reaches", width, above=0),
     )
 
-# %% ../../nbs/library/model/11_reading.ipynb #de5e46e0
+# %% ../../nbs/library/model/11_reading.ipynb #1ec600b1
 def _means_and_leaves(part: _Part, leaves: int, width: int) -> dict[str, Any]:
     means = part.numbers("means", None, width)
     part.require("means", means.size)
@@ -136,7 +136,7 @@ def _placer(whole: _Part, clusters: Ints, width: int) -> Placer:
         clusters=clusters,
         references=replace(prototypes, **_means_and_leaves(whole.part("references"), leaves, width)),
         envelope=_envelope(whole.part("envelope"), len(prototypes.means), width),
-        rule=_components(whole.part("components"), leaves, width) if whole.has("components") else None,
+        components=_components(whole.part("components"), leaves, width) if whole.has("components") else None,
     )
 
 # %% ../../nbs/library/model/11_reading.ipynb #cffb1964

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT', 'VERSION', 'as_record', 'model_bytes', 'model_in', 'read_model', 'write_model']
 
-# %% ../../nbs/library/model/10_storage.ipynb #f32239d7
+# %% ../../nbs/library/model/10_storage.ipynb #1b1a0d52
 import io
 import json
 import zipfile
@@ -15,13 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from .components import Components
 from .fitted import Model
 from .preparation import Scaling
 from .reading import Damaged, model_from
 from ..notes import InputError
 
-# %% ../../nbs/library/model/10_storage.ipynb #0174a91e
+# %% ../../nbs/library/model/10_storage.ipynb #887e7da6
 FORMAT, VERSION = "kcv model", 1
 
 
@@ -40,8 +39,7 @@ def as_record(model: Model) -> dict[str, Any]:
             **_keys(preparation, "landmarks", "means", "axes"),
             "unit": float(preparation.unit),
         }
-    rule = placer.rule if isinstance(placer.rule, Components) else None
-    recoding = placer.prototypes.recoding
+    recoding, components = placer.prototypes.recoding, placer.components
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -52,7 +50,7 @@ def as_record(model: Model) -> dict[str, Any]:
         | {"unit_rows": bool(recoding.unit_rows)},
         "prototypes": _keys(placer.prototypes, "means", "leaves", "units", "axes"),
         "references": _keys(placer.references, "means", "leaves"),
-        "components": rule and _keys(rule, "origin", "means", "log_peaks", "whiteners"),
+        "components": components and _keys(components, "origin", "means", "log_peaks", "whiteners"),
         "levels": [clusters.tolist() for clusters in model.levels.values()],
         "envelope": _keys(placer.envelope, "anchors", "usual", "limits", "remote", "middles", "reaches"),
         "fitted": _keys(model.fitted, "rows", "outliers", "remote", "sizes", "cells", "offsets", "squares"),

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['search', 'search_again']
 
-# %% ../../nbs/library/selection/01_searching.ipynb #8c7f5ad5
+# %% ../../nbs/library/selection/01_searching.ipynb #2b4d217e
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from numbers import Integral
@@ -76,41 +76,24 @@ def _version() -> str | None:
     except PackageNotFoundError:  # a copy of the source that was never installed
         return None
 
-# %% ../../nbs/library/selection/01_searching.ipynb #37b0d19c
+# %% ../../nbs/library/selection/01_searching.ipynb #d2754165
 def search(
     X: Any,
     method: str = DEFAULT_METHOD,
-    k_min: int = 1,
-    k_max: int | None = None,
-    scale: bool | None = None,
-    random_state: RandomState = 0,
-    n_jobs: int | None = None,
     *,
-    k: int | None = None,
+    random_state: RandomState = 0,
     columns: Wanted | None = None,
     drop: Wanted | None = None,
     weights: Any = None,
-    n_repeats: int | None = None,
-    missing: str = "raise",
-    n_starts: int = 0,
     **options: Any,
 ) -> Search:
     """Check the arguments, which are those of `select_k`, and run the method."""
+    requested = {each.name: options.pop(each.name) for each in fields(Request) if each.name in options}
     look_up(method, options)
-    request = Request(
-        method=method,
-        k_min=k_min,
-        k_max=k_max,
-        k=k,
-        scale=scale,
-        n_jobs=n_jobs,
-        n_repeats=n_repeats,
-        missing=missing,
-        n_starts=n_starts,
-    )
+    request = Request(method=method, **requested)
     rng = generator(random_state)
-    written = as_written(method=method, columns=columns, drop=drop, scale=scale, random_state=random_state)
-    written |= as_written(n_repeats=n_repeats, missing=missing, n_starts=n_starts, **options)
+    written = as_written(method=method, columns=columns, drop=drop, scale=request.scale, random_state=random_state)
+    written |= as_written(n_repeats=request.n_repeats, missing=request.missing, n_starts=request.n_starts, **options)
 
     seed = random_state if isinstance(random_state, Integral) else None
     settings = as_plain(**asdict(request), columns=columns, drop=drop, random_state=seed, **options)

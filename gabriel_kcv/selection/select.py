@@ -14,7 +14,7 @@ from .methods import DEFAULT_METHOD
 from .searching import search
 from ..tables.wording import Wanted
 
-# %% ../../nbs/library/selection/00_select_k.ipynb #9fca5787
+# %% ../../nbs/library/selection/00_select_k.ipynb #64a399ba
 def select_k(
     X: Any,
     method: str = DEFAULT_METHOD,
@@ -79,5 +79,21 @@ def select_k(
         >>> select_k(X, "gabriel", k_max=8).k
         5
     """
-    options |= {"columns": columns, "drop": drop, "weights": weights, "n_repeats": n_repeats, "missing": missing}
-    return search(X, method, k_min, k_max, scale, random_state, n_jobs, k=k, n_starts=n_starts, **options).selection(k)
+    found = search(
+        X,
+        method,
+        k_min=k_min,
+        k_max=k_max,
+        scale=scale,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        k=k,
+        columns=columns,
+        drop=drop,
+        weights=weights,
+        n_repeats=n_repeats,
+        missing=missing,
+        n_starts=n_starts,
+        **options,
+    )
+    return found.selection(k)
