@@ -41,6 +41,16 @@ def test_a_model_of_f2291a0_predicts_as_it_did(old):
         assert not len(fitted) or np.array_equal(model.predict(fitted), old["labels"])
 
 
+def test_an_old_model_says_what_it_lacks():
+    old = RELEASED["models"]["array"]
+    model = pickle.loads(old["pickle"])
+    with pytest.raises(ValueError, match=r"earlier version.*fit it again"):
+        model.assign(old["table"])
+    result = model.selection_
+    assert list(result.levels) == [result.k] and result.confidence is result.outliers is result.stability is None
+    assert np.allclose(result.shares, result.sizes / len(result.labels)) and result.named(list("abc")).names[2] == "c"
+
+
 def warnings_in(text):
     return text.partition("Before you rely on it\n")[2].partition("\n\n")[0]
 
