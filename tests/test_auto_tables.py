@@ -1,11 +1,13 @@
 """`auto` on the kinds of table that people have: skewed, curved, with categories, blanks and strays."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 from promises import same_groups
+from scipy.signal import lfilter
 from sklearn.datasets import make_circles, make_moons
 from sklearn.metrics import adjusted_rand_score
 
@@ -71,7 +73,7 @@ def test_curved_groups_are_nearly_always_found_and_called_clear(shape):
     draws = [shape(800, noise=0.05, random_state=seed) for seed in range(20)]
     results = [(select_k(X), truth) for X, truth in draws]
     assert (
-        np.mean([same_groups(result.labels, truth) and "faint" not in str(result) for result, truth in results]) >= 0.9
+        np.mean([same_groups(result.labels, truth) and result.finding.borders == "clear" for result, truth in results]) >= 0.9
     )
 
 
@@ -121,3 +123,80 @@ def test_high_support_goes_with_right_answers_and_doubt_with_wrong_ones():
         sure.append(result.support.max() >= 0.9)
     right, sure = np.array(right), np.array(sure)
     assert right[sure].mean() >= 0.95 and 0.5 < sure[right].mean() < 1
+
+
+def warnings_of(result):
+    return " ".join(note for note in result.notes if getattr(note, "warning", False))
+
+
+def test_levels_nest_and_are_what_a_chosen_k_returns(rng):
+    X = around(np.array([[0, 0], [0, 7], [30, 0], [30, 7], [60, 30]]), 50, rng)[0]
+    result = select_k(X)
+    ks = list(result.levels)
+    assert ks == sorted(ks) and 3 <= len(ks) <= 5 and (result.levels[result.k] == result.labels).all()
+    for coarse, fine in pairwise(ks):
+        assert len(set(zip(result.levels[coarse], result.levels[fine], strict=True))) == fine
+    chosen = select_k(X, k=ks[-1])
+    assert (chosen.labels == result.levels[ks[-1]]).all() and result.k in chosen.levels
+
+
+def test_a_cut_through_a_group_is_less_stable_than_the_groups(rng):
+    X, truth = apart([80] * 3, 5, 9, rng)
+    result = select_k(X, k=4)
+    is_whole = np.isin(result.sizes, np.bincount(truth))
+    assert is_whole.sum() == 2 and result.stability[is_whole].min() > result.stability[~is_whole].max()
+
+
+@pytest.mark.parametrize(("gap", "borders"), [(12, "clear"), (4.2, "overlapping")])
+def test_only_a_real_gap_is_called_clear(gap, borders, rng):
+    result = select_k(apart([300] * 2, 3, gap, rng)[0])
+    assert (result.k, result.finding.borders) == (2, borders)
+
+
+def test_a_column_that_decides_alone_is_named_with_what_the_others_show(rng):
+    table = pd.DataFrame(rng.normal(size=(300, 4)), columns=list("abcd"))
+    table["design weight"] = rng.choice([0.4, 1.1, 2.5], 300) + rng.normal(0, 0.03, 300)
+    result = select_k(table)
+    assert result.k == 3 and "'design weight' alone" in warnings_of(result) and "no groups" in warnings_of(result)
+    assert "alone" not in warnings_of(select_k(around(8 * np.eye(4)[:3], 100, rng)[0]))
+
+
+def test_segments_of_one_cloud_are_not_bands_of_the_widest_column(rng):
+    X = np.c_[rng.normal(size=(400, 4)) + rng.normal(size=(400, 1)), rng.normal(5e4, 9e3, 400)]
+    assert adjusted_rand_score(X[:, 4].argsort().argsort() * 3 // 400, select_k(X, k=3).labels) < 0.4
+
+
+def test_a_blank_in_the_widest_column_leaves_a_row_to_its_other_cells(rng):
+    X, truth = around(np.outer(range(3), [12, 12, 0, 0]), 80, rng)
+    X[:, 0] *= 1e6
+    X[::7, 0] = np.nan
+    assert same_groups(select_k(X).labels, truth)
+
+
+def test_a_small_far_group_is_found_and_is_the_first_to_part(rng):
+    X, truth = around(np.array([[0, 0, 0], [9, 0, 0], [0, 0, 700]]), [600, 600, 11], rng)
+    result = select_k(X)
+    assert same_groups(result.labels, truth) and not result.outliers[truth == 2].all()
+    assert select_k(X, k=2).sizes.tolist() == [1200, 11]
+
+
+def test_a_place_on_the_date_line_is_one_group_with_its_centre_there(rng):
+    places, truth = around(np.array([[65, 180], [50, 10], [-20, -60]]), 60, rng)
+    places[:, 1] = (places[:, 1] + 180) % 360 - 180
+    result = select_k(pd.DataFrame(places, columns=["Lat", "Lon"]))
+    assert same_groups(result.labels, truth)
+    assert abs(result.centers[result.labels[truth == 0][0], 1]) > 179
+
+
+def test_rows_in_time_order_get_a_doubt_and_rows_sorted_by_group_do_not(rng):
+    X, truth = apart([100] * 3, 6, 25, rng)
+    assert "time series" not in warnings_of(select_k(X[truth.argsort()]))
+    drift = lfilter([1], [1, -0.9], rng.normal(size=(300, 6)), axis=0)
+    assert "time series" in warnings_of(select_k(X[truth.argsort()] + drift))
+
+
+def test_a_value_that_drowns_all_others_is_refused_by_its_column(rng):
+    X = rng.normal(size=(60, 3))
+    X[5, 1] = 1e300
+    with pytest.raises(ValueError, match="'column_2' holds a value so large"):
+        select_k(X)

@@ -98,7 +98,7 @@ def _doubts(problem: Problem, clusterings: Clusterings, settings: Settings) -> l
     ):
         name, own = deciding
         columns = [column for column, is_own in zip(problem.columns, own, strict=True) if not is_own]
-        others = replace(problem, X=problem.X[:, ~own], columns=columns, n_repeats=settings.first_searches)
+        others = replace(problem, X=problem.X[:, ~own], columns=columns, n_repeats=settings.searches)
         k = follow(others, replace(settings, naming_columns=False)).favoured
         shown = "no groups" if k == 1 else f"{k} other groups"
         doubt = f"Column {name!r} alone makes these groups, and the other columns show {shown} without it; "
@@ -132,7 +132,7 @@ def follow(problem: Problem, settings: Settings) -> Verdict:
     sample = sample_of(problem.X[counted], rng, settings)
     if sample.noiseless or (sample.X[0] == sample.X).all():
         points = sample.X if sample.noiseless else sample.X[:1]
-        return _without_noise(problem, points, sample.notes, problem.n_repeats or settings.first_searches)
+        return _without_noise(problem, points, sample.notes, problem.n_repeats or settings.searches)
 
     _check_range_of_values(sample.X, problem.columns)
     rows = counted[sample.rows]

@@ -8,7 +8,7 @@ __all__ = ['Settings']
 # %% ../../nbs/library/auto/00_settings.ipynb #2b97ab37
 from dataclasses import dataclass
 
-# %% ../../nbs/library/auto/00_settings.ipynb #c27c7623
+# %% ../../nbs/library/auto/00_settings.ipynb #7e12a2eb
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Every number that `auto` decides by, and a switch for each ingredient."""
@@ -35,7 +35,7 @@ class Settings:
     max_stretch: float = 12.0  # times its usual weight, for a column with heaps
     uneven_sizes: float = 0.3  # the standard deviation of the rows' log sizes from which it is worth dividing by them
     uneven_noise: float = 3.0  # the ratio of the variances within groups from which whitening is worth a search
-    min_whitened_share: float = 0.6  # of the variance, in the sixteen components that whitening keeps
+    min_whitened_rows: int = 320  # to whiten the leading components of a table that has more; fewer fit its noise
     blurring: bool = True  # take no gap between the values of a count, a rating or a category for a border
     scaling: bool = True
     logarithms: bool = True
@@ -56,11 +56,12 @@ class Settings:
     chance_evidence: float = 2.0  # nats; cuts through one group reach this by chance
     clear_evidence: float = 10.0  # nats; they never reach this
     evidence_cap: float = 20.0  # nats; more adds no merit
-    min_evidence: float = 9.5  # nats of valley and neck together that show groups in one dimension
+    min_evidence: float = 8.7  # nats of valley and neck together that show groups in one dimension
     max_dimensions: float = 20.0  # up to here, chance makes ever fewer necks, and less evidence is asked
+    max_thin_dimensions: float = 10.0  # in more, so many links cross any border that they cannot refute a valley
     neck_worth: float = 2.0  # nats for each unit of a neck's score
     min_neck: float = 5.5  # the score that shows groups with no valley; evenly filled curves reach about 5
-    max_bend: float = 0.6  # a correlation; a border that bends more makes a false valley
+    max_bend: float = 0.63  # a correlation; a border that bends more makes a false valley
     max_neck_ratio: float = 0.3  # links across a border over links across a group, for a neck to count alone
     max_valley_ratio: float = 0.8  # the same, for a deep valley to be believed
     max_leak: float = 0.002  # of a group's links; if fewer leave it, that is worth as much as a valley
@@ -69,24 +70,26 @@ class Settings:
     mixture: bool = True  # add a mixture's evidence to that of counts
 
     # The merit; these weights were fitted, and then rounded
-    evidence_weight: float = 3.0
-    affinity_weight: float = 7.0
-    conductance_weight: float = 5.0
-    modularity_weight: float = 6.0
+    evidence_weight: float = 3.5
+    affinity_weight: float = 6.5
+    conductance_weight: float = 5.5
+    modularity_weight: float = 3.0
     agreement_weight: float = 4.5
-    groups_weight: float = -1.0
+    balance_weight: float = 4.0
     halving_weight: float = -2.0
-    telling_charge: float = 2.0  # a few columns decide only where they do clearly better than all together
+    rival_charge: float = 1.0  # for telling columns and for whitening, which were fitted to show groups
     near_copy: float = 0.85  # the adjusted Rand index from which two partitions are the same for practical ends
     vote_softness: float = 1.2  # the loss of merit at which a candidate counts 1/e as much in a search's choice
     tree_softness: float = 6.0  # the same in the tree, which must show the other levels too
 
     # The consensus
-    first_searches: int = 8  # enough if they all agree
-    max_searches: int = 16
+    searches: int = 8  # in one round; one round is enough if they all agree
+    max_searches: int = 32  # after two rounds, more are run only while a quite different answer is close behind
+    safe_lead: int = 4  # votes
     answer_share: float = 0.75  # of the tree's weight, for the partitions with the answer's k
     max_levels: int = 5
-    valley_bonus: float = 10.0  # merit, in choosing the other levels; real borders matter there even without a lead
+    valley_bonus: float = 6.0  # merit, in choosing the other levels; real borders matter there even without a lead
+    min_level_gain: float = 0.01  # in the mean agreement of the searched partitions with their closest level
     distance_charge: float = 3.0  # merit for each factor of e between an alternative's k and the answer
     max_prototypes: int = 400  # labelling a long table takes time in proportion
 

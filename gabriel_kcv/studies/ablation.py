@@ -40,7 +40,7 @@ RECIPES = {
     "evidence": Settings(evidence_weight=0),
     "affinity": Settings(affinity_weight=0),
     "conductance": Settings(conductance_weight=0),
-    "modularity": Settings(modularity_weight=0, groups_weight=0),
+    "modularity": Settings(modularity_weight=0),
     "agreement": Settings(agreement_weight=0),
 }
 

@@ -53,7 +53,7 @@ class Consensus:
     """What the searches of one sample, `X`, have in common, given that their answer is k."""
 
     def __init__(self, X: Floats, ground: Ground, votes: list[Vote], k: int, settings: Settings) -> None:
-        self.votes, self.k, self.settings = votes[: 2 * settings.max_searches], k, settings
+        self.votes, self.k, self.settings = votes[: settings.max_searches], k, settings
         backers = [vote for vote in votes if vote.k == k] or votes
         self.islands = common_islands(backers)
         self.inland_k = max(1, k - len(self.islands))
@@ -114,7 +114,7 @@ class Consensus:
         cuts = np.array([self.tree.labels(k)[: len(self.inland)] for k in range(1, len(self.tree.parents) + 1)])
         if not self.ladders:
             return np.eye(len(cuts)), np.eye(len(cuts)), np.ones(len(cuts))
-        partitions, weights = weighted_partitions(self._favouring_valleys[:6], 2 * self.settings.tree_softness)
+        partitions, weights = weighted_partitions(self._favouring_valleys[:6], self.settings.tree_softness)
         agreement = agreements(np.vstack([cuts, partitions]))[: len(cuts)]
         return agreement[:, : len(cuts)], agreement[:, len(cuts) :], weights
 
@@ -125,7 +125,7 @@ class Consensus:
         while len(chosen) < self.settings.max_levels:
             gains = np.maximum(matches - matches[chosen].max(axis=0), 0) @ weights
             gains[alike[:, chosen].max(axis=1) > self.settings.near_copy] = gains[0] = 0
-            if not gains.max() > 0:
+            if not gains.max() > self.settings.min_level_gain * (len(chosen) > 2):  # two others are always offered
                 break
             chosen.append(int(gains.argmax()))
         return [place + 1 for place in chosen]

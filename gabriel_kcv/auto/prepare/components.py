@@ -49,7 +49,7 @@ def _noise_axes(Z: Floats, labels: Labels, moves: Floats) -> tuple[Floats, Float
 def whitening(Z: Floats, moves: Floats, labels: Labels, seed: int, settings: Settings) -> Floats | None:
     """The map of `Z` that makes the noise round, or None if the groups in `labels` are round already."""
     count = min(_WHITENED_COMPONENTS, max(2, len(Z) // 5), Z.shape[1])
-    if Z[:, :count].var(axis=0).sum() < settings.min_whitened_share * Z.var(axis=0).sum():
+    if Z.shape[1] > _WHITENED_COMPONENTS and len(Z) < settings.min_whitened_rows:
         return None
     leading = np.eye(Z.shape[1])[:, :count]
     variances, turn = _noise_axes(Z @ leading, labels, moves @ leading)

@@ -14,7 +14,7 @@ from ...arrays import Flags, Floats, Ints, Labels
 from ..prepare.components import whitening
 from ..prepare.preparation import Preparation
 from .agreement import agreements
-from .borders import borders_of, shape_of, shows_groups
+from .borders import Shape, borders_of, shows_groups
 from .candidates import Candidates, propose
 from .merit import merits_of
 from ..settings import Settings
@@ -38,7 +38,7 @@ def trials(prepared: list[Preparation], rows: Ints, rng: np.random.Generator, se
     made = [
         Trial(place, False, each.Z, found)
         for place, each in enumerate(prepared)
-        if (found := propose(each.Z[rows], each.moves, rng, settings))
+        if np.ptp(each.Z[rows, 0]) and (found := propose(each.Z[rows], each.moves, rng, settings))
     ]
     if not made or not settings.whitening:
         return made
@@ -100,14 +100,14 @@ def search(prepared: list[Preparation], rows: Ints, rng: np.random.Generator, se
     merits = np.concatenate(
         [
             merits_of(trial.found, agreement[np.ix_(owners == at, owners == at)], settings)
-            - settings.telling_charge * (prepared[trial.preparation].name == "telling")
+            - settings.rival_charge * (trial.whitened or prepared[trial.preparation].name == "telling")
             for at, trial in enumerate(made)
         ]
     )
     # Where several candidates are nearly as good, the one that agrees best with them all is the safest.
     best = int((agreement @ np.exp((merits - merits.max()) / settings.vote_softness)).argmax())
     winner, place = made[owners[best]], best - int(np.searchsorted(owners, owners[best]))
-    shape = shape_of(made[0].found, settings)
+    shape = Shape(made[0].found, settings)
     borders = borders_of(winner.found, place, winner.whitened, shape, settings)
     has_groups = borders != "continuum" or any(shows_groups(t.found, t.whitened, shape, settings) for t in made)
 

@@ -111,6 +111,6 @@ def valley_evidence(counts: Floats, dimensions: int, settings: Settings) -> Floa
     counts = counts * (settings.max_tested_rows / np.maximum(smaller, settings.max_tested_rows))[:, None, None]
     nats = np.maximum(counted_evidence(counts), 0)
     # Only counting shows that there is a dip, so a mixture may multiply that evidence, and never stand alone.
-    if settings.mixture and (open_cases := (nats > 0.1) & (nats < 2 * settings.evidence_cap)).any():
+    if settings.mixture and (open_cases := (nats > 0.15) & (nats < 1.5 * settings.evidence_cap)).any():
         nats[open_cases] = np.minimum(nats[open_cases] + mixture_evidence(counts[open_cases]), 10 * nats[open_cases])
     return np.maximum(nats - dimensions / 8, nats / 8)  # the floor keeps faint borders in order
