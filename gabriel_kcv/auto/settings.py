@@ -88,8 +88,8 @@ class Settings:
     safe_lead: int = 4  # votes
     answer_share: float = 0.75  # of the tree's weight, for the partitions with the answer's k
     max_levels: int = 5
-    valley_bonus: float = 6.0  # merit, in choosing the other levels; real borders matter there even without a lead
-    min_level_gain: float = 0.01  # in the mean agreement of the searched partitions with their closest level
+    valley_slack: float = 9.0  # merit; in choosing the other levels, real borders count even without a lead
+    min_level_weight: float = 0.05  # of the weightiest partition; one with less is a mere cut, and earns no level
     distance_charge: float = 3.0  # merit for each factor of e between an alternative's k and the answer
     max_prototypes: int = 400  # labelling a long table takes time in proportion
 
@@ -98,7 +98,7 @@ class Settings:
     few_rows: int = 60  # with fewer, finding one group says little
     deciding_kappa: float = 0.9  # Cohen's kappa from which one column reproduces the clusters
     bystanding_kappa: float = 0.5  # the kappa below which all the others together do not
-    serial_correlation: float = 0.4  # of each row with the next, within clusters, from which the order matters
+    serial_correlation: float = 0.25  # of each row with the next, within clusters, from which the order matters
 
     def min_size(self, rows: int, k: int = 1) -> int:
         """The fewest rows that count as one of k groups: at most a third of an even share."""

@@ -58,7 +58,7 @@ def select_k(
         drop: Columns to leave out.
         weights: The name of a column of weights, which is then not clustered, or one weight for each row. They count
             in the shares, the centres, the profiles and the search of "auto"; any other method warns that it cannot.
-        n_repeats: How often to run the method with new random choices; for `auto`, the number of searches (8 or 16).
+        n_repeats: How often to run the method with new random choices; for `auto`, the number of searches (8 to 32).
         missing: For a method that needs complete rows, "raise" an error or "drop" the other rows.
         n_starts: Independent random starts to try as well, for the final k-means fit.
         **options: Passed to the method.

@@ -18,7 +18,7 @@ from ...engine.kmeans import best_fit
 from ...model.prototypes import Prototypes
 from ...results import Partition, Problem
 
-# %% ../../../nbs/library/auto/agree/05_clusterings.ipynb #a4669d5f
+# %% ../../../nbs/library/auto/agree/05_clusterings.ipynb #7654ab55
 def preparation_notes(consensus: Consensus, columns: list[str]) -> tuple[str, ...]:
     name, recoding, notes = consensus.prepared.name, consensus.prepared.recoding, []
     if logged := len(recoding.logged):
@@ -30,9 +30,10 @@ def preparation_notes(consensus: Consensus, columns: list[str]) -> tuple[str, ..
         notes.append("The columns that have gaps of their own were given more weight than the others.")
     if name == "rows":
         notes.append("The rows differ in size, so each row was divided by its own, and the groups are of patterns.")
-    for column, seam in zip(recoding.wrapped, recoding.seams, strict=True):
+    for column in recoding.wrapped:
         notes.append(
-            f"Column {columns[column]!r} is a longitude, so it was taken to wrap round, with its seam at {seam:.0f}."
+            f"Column {columns[column]!r} is a longitude, so it was taken to wrap round. "
+            "The mean of a cluster that lies on both sides of the seam does not say where it is."
         )
     if consensus.turn is not None:
         notes.append("The groups are stretched, so distances were measured after whitening.")

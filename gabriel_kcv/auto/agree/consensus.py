@@ -105,8 +105,14 @@ class Consensus:
 
     @cached_property
     def _favouring_valleys(self) -> list[Ladder]:
-        bonus = self.settings.valley_bonus
-        return [replace(ladder, merits=ladder.merits + bonus * ladder.has_valleys) for ladder in self.ladders]
+        """The ladders, with no partition that has real borders far behind the best."""
+        floors = [
+            np.where(each.has_valleys, each.merits.max() - self.settings.valley_slack, -np.inf) for each in self.ladders
+        ]
+        return [
+            replace(each, merits=np.maximum(each.merits, floor))
+            for each, floor in zip(self.ladders, floors, strict=True)
+        ]
 
     @cached_property
     def _matches(self) -> tuple[Floats, Floats, Floats]:
@@ -115,6 +121,7 @@ class Consensus:
         if not self.ladders:
             return np.eye(len(cuts)), np.eye(len(cuts)), np.ones(len(cuts))
         partitions, weights = weighted_partitions(self._favouring_valleys[:6], self.settings.tree_softness)
+        weights = weights * (weights > self.settings.min_level_weight * weights.max())
         agreement = agreements(np.vstack([cuts, partitions]))[: len(cuts)]
         return agreement[:, : len(cuts)], agreement[:, len(cuts) :], weights
 
@@ -123,11 +130,15 @@ class Consensus:
         alike, matches, weights = self._matches
         chosen = [each - 1 for each in dict.fromkeys([k, self.k]) if each <= len(alike)] or [len(alike) - 1]
         while len(chosen) < self.settings.max_levels:
-            gains = np.maximum(matches - matches[chosen].max(axis=0), 0) @ weights
-            gains[alike[:, chosen].max(axis=1) > self.settings.near_copy] = gains[0] = 0
-            if not gains.max() > self.settings.min_level_gain * (len(chosen) > 2):  # two others are always offered
+            is_new = (alike[:, chosen].max(axis=1) <= self.settings.near_copy) & (np.arange(len(alike)) > 0)
+            is_new[chosen] = False
+            gains = is_new * (np.maximum(matches - matches[chosen].max(axis=0), 0) @ weights)
+            if gains.max() > 1e-3:
+                chosen.append(int(gains.argmax()))
+            elif len(chosen) < 3 and is_new.any():  # nothing stands out, so the nearest cuts are offered
+                chosen.append(int(np.where(is_new, np.abs(np.arange(len(alike)) - chosen[0]), np.inf).argmin()))
+            else:
                 break
-            chosen.append(int(gains.argmax()))
         return [place + 1 for place in chosen]
 
     def promise(self, level: int, k: int) -> float:

@@ -45,7 +45,9 @@ def borders_of(found: Candidates, place: int, whitened: bool, shape: Shape, sett
     has_neck, has_valley = neck.score > settings.min_neck, nats > settings.clear_evidence
     if has_valley and len(found.Z) < found.ks[place] * settings.neighbours:  # too small for links to stay inside
         return "clear"
-    if neck.ratio < settings.max_gap_ratio and (has_neck or has_valley):
+    # Thin shapes have few links to count. But with enough neighbours, a border that none crosses is no chance.
+    is_uncrossed = neck.ratio < settings.max_leak and len(found.Z) >= settings.neighbours**2 / 2
+    if is_uncrossed or (neck.ratio < settings.max_gap_ratio and (has_neck or has_valley)):
         return "clear"
     if has_neck and neck.ratio < settings.max_neck_ratio:
         return "overlapping"
