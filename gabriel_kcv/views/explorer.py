@@ -46,8 +46,8 @@ from .slider import PANEL, KSlider
 from .text import count
 
 # %% ../../nbs/library/views/11_explorer.ipynb #11d90a7d
-_ADVICE = """<p class="kcv-aside kcv-limit">Jupyter drops an upload of more than 10 MB without a word, and the button
-then ignores every file: press <i>Start again</i>. Put a large file in Jupyter's file browser, and type its path.</p>"""
+_ADVICE = """<p class="kcv-aside kcv-limit">Jupyter drops an upload of more than 10 MB, and then every later one.
+If nothing happens, press <i>Start again</i>, and open the large file by its path.</p>"""
 
 
 class Opener(widgets.VBox):  # type: ignore[misc]

@@ -138,7 +138,7 @@ def draw_tree(ax: Axes, levels: list[tuple[Level, Ints]], result: Selection) -> 
         _bar(ax, level, colors, y)
         if y:
             ax.add_collection(_ribbons(level, colors, y))
-    ks, roles = [level.k for level, _ in levels], {result.k: "\nchosen", result.favoured: "\nanswer"}
+    ks, roles = [level.k for level, _ in levels], {result.k: "\nshown", result.favoured: "\nanswer"}
     ax.set_yticks(range(len(ks)), [f"k = {k}{roles.get(k, '')}" for k in ks], linespacing=0.9)
     for k, text in zip(ks, ax.get_yticklabels(), strict=True):
         text.set_fontweight("bold" if k == result.k else "normal")

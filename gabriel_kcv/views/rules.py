@@ -7,7 +7,7 @@ __all__ = ['in_words', 'Rules', 'rules_for', 'rules']
 
 # %% ../../nbs/library/views/17_rules.ipynb #e8ad6d52
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,13 +49,14 @@ def _levels_in_words(conditions: list[Condition]) -> list[str]:
     return parts + [f"{name} {'lacks' if len(lacks) == 1 else 'has none of'} {', '.join(lacks)}"] * bool(lacks)
 
 
-def in_words(conditions: Iterable[Condition]) -> str:
+def in_words(conditions: Sequence[Condition]) -> str:
     """All the conditions of a rule."""
     ranges, levels = [], defaultdict(list)
+    blank = {each.measure.column for each in conditions if each.measure.statistic == "blank" and np.isfinite(each.low)}
     for condition in conditions:
         if condition.measure.is_share:
             levels[condition.measure.column].append(condition)
-        else:
+        elif condition.measure.column not in blank:
             ranges.append(_range_in_words(condition))
     return " and ".join(ranges + [part for own in levels.values() for part in _levels_in_words(own)]) or "anything"
 

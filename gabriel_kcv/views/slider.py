@@ -40,6 +40,7 @@ class NameBoxes(widgets.VBox):  # type: ignore[misc]
             for label in range(len(colors))
         ]
         for box in self.boxes:
+            box.style.description_width = "initial"
             box.observe(lambda change: changed(), names="value")
         marks = [widgets.HTML(str(framed(mark(color))), layout={"padding": "0 0 0 1.5em"}) for color in colors]
         super().__init__([wrapping(*map(widgets.HBox, zip(marks, self.boxes, strict=True)))])
@@ -76,7 +77,7 @@ class KSlider(widgets.VBox):  # type: ignore[misc]
         self.folds = widgets.Accordion([self._naming, self._columns, self._rules], titles=_FOLDS)
         self.folds.observe(lambda change: changed(), names="selected_index")
         tree = widgets.HTML(_html(tree_html(description.tree(result), result)))
-        pictures = widgets.VBox([self._picture, tree], layout={"flex": "1 1 24em", "max_width": "530px"})
+        pictures = widgets.VBox([self._picture, tree], layout={"flex": "1 1 24em", "max_width": "500px"})
         clusters = widgets.Box([pictures, self._words], layout={"flex_flow": "row wrap", "grid_gap": "0 1em"})
         controls, evidence = wrapping(self.slider, *self.buttons.values()), _html(evidence_html(result, PANEL))
         super().__init__([controls, self._verdict, clusters, self.folds, footer, widgets.HTML(evidence)])

@@ -106,7 +106,9 @@ def stability_in_words(stability: float) -> str:
 
 def title(result: Selection, label: int, length: int = 60) -> str:
     """A cluster's number, with its name if it has one."""
-    return f"{label} ({shortened(result.names[label], length)})" if result.names else str(label)
+    if not result.names or result.names[label] == f"cluster {label}":  # the explorer's name for one that has none
+        return str(label)
+    return f"{label} ({shortened(result.names[label], length)})"
 
 # %% ../../nbs/library/views/13_traits.ipynb #ae54a29c
 @dataclass(frozen=True)
