@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 from promises import planted
 from scipy import sparse
+from scipy.spatial.distance import pdist
 
 from gabriel_kcv import read_table, select_k
 from gabriel_kcv.describing.description import Description
@@ -17,6 +18,7 @@ from gabriel_kcv.describing.measures import measure_frame
 from gabriel_kcv.describing.planes import clarity
 from gabriel_kcv.describing.profiles import profile as compared
 from gabriel_kcv.describing.rules import held_out
+from gabriel_kcv.selection.searching import search
 from gabriel_kcv.views.pictures import caption
 from gabriel_kcv.views.plain import as_text
 
@@ -213,6 +215,26 @@ def test_weights_count_as_repeated_rows_would(result, customers):
     weighted, plain = compared(measures, TRUTH, [], 1.0 * weights), compared(repeated, np.repeat(TRUTH, weights), [])
     assert np.allclose(weighted.values, plain.values) and np.allclose(weighted.overall, plain.overall)
     assert np.allclose(weighted.explained, plain.explained, atol=0.01)
+
+
+def test_a_weighted_result_is_described_by_weight():
+    table = pd.DataFrame(X).add_prefix("x").assign(weight=np.random.default_rng(0).integers(0, 4, 300) * (1 + TRUTH))
+    result = select_k(table, weights="weight")
+    profile, weights = result.profile(table), table["weight"].groupby(result.labels).sum()
+    assert np.allclose(profile["rows", "share"], weights / weights.sum())
+    assert np.allclose(profile["x0", "mean"], (table["x0"] * table["weight"]).groupby(result.labels).sum() / weights)
+    assert "by weight" in as_text(result, description=Description(result, table)) and "by weight" in str(
+        result.rules(table)
+    )
+
+
+def test_rows_lie_as_far_apart_as_the_search_had_them():
+    amounts = np.exp(X[:, :5]) * [1, 10, 100, 1, 1]
+    found = search(amounts)
+    own, result = found.partition(found.verdict.k).prototypes, pickle.loads(pickle.dumps(found.selection()))
+    assert len(own.recoding.logged)
+    drawn, searched = pdist(Description(result, amounts).rows(result).points), pdist(own.project(own.recoding(amounts)))
+    assert np.allclose(drawn / drawn.mean(), searched / searched.mean(), atol=1e-4)
 
 
 def test_the_rules_as_printed_reach_the_agreement_that_they_claim():

@@ -37,7 +37,7 @@ def _range_in_words(condition: Condition) -> str:
 def _levels_in_words(conditions: list[Condition]) -> list[str]:
     """The levels or the words of one column that a row has, and then those that it lacks, in one breath."""
     name, can_have_several = shortened(conditions[0].measure.column), any(each.measure.is_tick for each in conditions)
-    has, lacks = [], []
+    has, lacks = list[str](), list[str]()
     for each in conditions:
         level = "blank" if each.measure.statistic == "blank" else quoted(each.measure.level)
         (has if np.isfinite(each.low) else lacks).append(level)
