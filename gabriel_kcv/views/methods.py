@@ -22,7 +22,7 @@ def methods_paragraph(result: Selection) -> str:
     sentences = [f"The clusters were found by gabriel_kcv{version} with the method “{result.method}”, from {table}."]
     if counts_searches(result):
         sentences.append(
-            f"It searched {result.n_repeats} random subsets of the rows for groups, each from the start, and kept "
+            f"It searched {result.n_repeats} random subsets of the rows for groups, one by one, and kept "
             "together the rows that most of the searches put together. A cluster's stability is its mean overlap "
             "(Jaccard index) with the most similar group of each search, after Hennig (2007)."
         )
