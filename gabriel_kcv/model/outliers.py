@@ -64,7 +64,7 @@ class Envelope:
         if (far := scores > 1).any():
             likeliest = (anchors.squared_distances(X[far]) / self.usual[0, :, None] ** 2).argmin(axis=0)
             scores[far] = np.fmin(scores[far], self._scores(anchors, X[far], likeliest))
-        if (wild := (X > self.middles + self.reaches) | (X < self.middles - self.reaches)).any():
+        if (wild := np.greater(X, self.middles + self.reaches) | np.less(X, self.middles - self.reaches)).any():
             rows = wild.any(axis=1)
             wildness = np.fmax.reduce(np.abs(X[rows] - self.middles) / self.reaches, axis=1)
             scores[rows] = np.fmax(scores[rows], wildness)

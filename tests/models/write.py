@@ -1,6 +1,7 @@
 """Save a model of every kind, with what it gives, for `test_model_samples.py`.
 
-Run it once for each new format: `python tests/models/write.py tests/models/format-N`. Never rewrite the samples of an old one.
+Run it once for each new format: `python tests/models/write.py tests/models/format-N`.
+Never rewrite the samples of an old one.
 """
 
 import json
