@@ -1434,6 +1434,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                    'gabriel_kcv/studies/field.py'),
                                            'gabriel_kcv.studies.field._score': ( 'library/studies/field.html#_score',
                                                                                  'gabriel_kcv/studies/field.py'),
+                                           'gabriel_kcv.studies.field.confidence_auc': ( 'library/studies/field.html#confidence_auc',
+                                                                                         'gabriel_kcv/studies/field.py'),
                                            'gabriel_kcv.studies.field.study': ( 'library/studies/field.html#study',
                                                                                 'gabriel_kcv/studies/field.py'),
                                            'gabriel_kcv.studies.field.summaries': ( 'library/studies/field.html#summaries',

@@ -24,7 +24,6 @@ from tools.book import (
 
 LINK = re.compile(r"\]\((?![a-z]+:|#)([^()#\s]+)")
 RUN_AT_ONCE = {"listcomp", "setcomp", "dictcomp", "genexpr", "lambda"}  # scopes that seldom outlive their cell
-UNCHECKED = {"12_auto"}  # chapters whose things to try have no checks
 
 
 def links(cell):
@@ -94,7 +93,7 @@ def test_an_overwritten_name_is_caught():
     assert overwritten(["x = 1; print([x for _ in 'ab'])", "x = 2; print(x)"]) == []
 
 
-@pytest.mark.parametrize("chapter", [path for path in CHAPTERS if path.stem not in UNCHECKED], ids=name_of)
+@pytest.mark.parametrize("chapter", CHAPTERS, ids=name_of)
 def test_the_things_to_try_are_checked_under_their_demo(chapter):
     found = cells(chapter)
     for text, demo, checks in zip(found, found[1:], found[2:], strict=False):

@@ -21,6 +21,7 @@ class Settings:
     max_min_size: int = 25  # rows; so many count as a group in a table of any length
     min_island: int = 6  # rows that lie together, far from all others, to count as a group
     island_gap: float = 1.25  # from an island to the next far row, in units of its longest inner link
+    wide_gap: float = 2.5  # the same, for two islands side by side to stay two
     trimming: bool = True  # set far rows aside, so that they set no scale and pull no mean
 
     # The columns

@@ -45,9 +45,6 @@ RECIPES = {
 }
 
 # %% ../../nbs/library/studies/16_ablation.ipynb #6cb75f46
-_SEARCHES = 3
-
-
 def intakes(table: Any) -> Iterator[Intake]:
     """What `auto` would search in turn: the numbers of a table, and then perhaps its categories as well."""
     for matrix in matrices(table, categories=True):
@@ -61,7 +58,7 @@ def labels_by_recipe(table: Any, k_max: int, seed: int) -> dict[str, Ints]:
         found[name] = np.zeros(len(table), np.int64)
         for intake in prepared:
             ks, rng = np.arange(1, k_max + 1), np.random.default_rng(seed)
-            verdict = follow(Problem(intake.X, intake.columns, ks, rng, n_repeats=_SEARCHES), settings)
+            verdict = follow(Problem(intake.X, intake.columns, ks, rng, n_repeats=1), settings)
             if verdict.k > 1 and verdict.partition_at and (partition := verdict.partition_at(verdict.k)):
                 found[name][intake.rows] = partition.labels
                 break

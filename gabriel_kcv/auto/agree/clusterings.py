@@ -36,7 +36,9 @@ def preparation_notes(consensus: Consensus, columns: list[str]) -> tuple[str, ..
             "The mean of a cluster that lies on both sides of the seam does not say where it is."
         )
     if consensus.turn is not None:
-        notes.append("The groups are stretched, so distances were measured after whitening.")
+        notes.append(
+            "The groups are stretched, so the columns were mixed to make them round (whitening) before measuring."
+        )
     return tuple(notes)
 
 # %% ../../../nbs/library/auto/agree/05_clusterings.ipynb #ab51992c

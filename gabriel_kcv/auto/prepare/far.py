@@ -18,7 +18,7 @@ from ...engine.kmeans import fit_path
 from ...engine.means import cluster_means, nearest
 from ...model.recoding import Recoding
 
-# %% ../../../nbs/library/auto/prepare/05_far.ipynb #95b6af0f
+# %% ../../../nbs/library/auto/prepare/05_far.ipynb #41674f51
 _MAX_FAR_ROWS = 1000
 
 
@@ -28,12 +28,27 @@ def _distances(A: Floats, B: Floats) -> Floats:
     return np.asarray(cdist(A, B))
 
 
-def far_rows(Z: Floats, seed: int, settings: Settings) -> Flags:
+_SHORE_ROWS = 200
+
+
+def _has_valley(island: Floats, others: Floats, moves: Floats, settings: Settings) -> bool:
+
+    shore = others[np.argsort(np.square(others - island.mean(axis=0)).sum(axis=1))[:_SHORE_ROWS]]
+    apart = island.mean(axis=0) - shore.mean(axis=0)
+    line = apart[:, None] / (np.linalg.norm(apart) + 1e-300)
+    labels = np.repeat(np.array([0, 1], np.int32), [len(shore), len(island)])
+    places, rng = np.vstack([shore, island]) @ line, np.random.default_rng(0)
+    counts, steps = cross_sections(places, moves @ line, labels[None], np.array([[0, 0, 1]]), rng)
+    return bool(steps[0] < settings.max_step and valley_evidence(counts, 1, settings)[0] > settings.clear_evidence)
+
+# %% ../../../nbs/library/auto/prepare/05_far.ipynb #02c7eeb8
+def far_rows(Z: Floats, moves: Floats, seed: int, settings: Settings) -> Flags:
     """The rows that are far from every large cell, and have too few companions for a search to see them as a group."""
     searched = settings.searched_rows(*Z.shape)
     enough = int(1.5 * settings.min_size(searched) * len(Z) / searched) if len(Z) > 300 else 3
     cells = fit_path(Z, cell_count(len(Z), settings.cells), seed).labels[-1]
-    large = np.flatnonzero(np.bincount(cells) >= enough)
+    sizes = np.bincount(cells)
+    large = np.flatnonzero(sizes >= enough)
     if not len(large):
         return np.zeros(len(Z), bool)
     centers = cluster_means(Z, cells, cells.max() + 1)[large]
@@ -45,9 +60,12 @@ def far_rows(Z: Floats, seed: int, settings: Settings) -> Flags:
     far: Flags = distances > (2 + 5 / np.sqrt(Z.shape[1])) * np.maximum(medians[home], usual)
     if (rows := np.flatnonzero(far)).size >= enough:
         far[rows] = (_distances(Z[rows], Z[rows[:_MAX_FAR_ROWS]]) < 2 * usual).sum(axis=1) < enough
+    for cell in np.flatnonzero((sizes >= settings.min_island) & (sizes < enough)):
+        if _has_valley(Z[cells == cell], Z[cells != cell], moves, settings):
+            far[cells == cell] = True
     return far
 
-# %% ../../../nbs/library/auto/prepare/05_far.ipynb #78b4b129
+# %% ../../../nbs/library/auto/prepare/05_far.ipynb #c5f2a219
 _TRIMMING_ROUNDS = 3
 
 
@@ -55,26 +73,13 @@ def trim(X: Floats, recoding: Recoding, seed: int, settings: Settings) -> tuple[
     """Which rows are far, and the even preparation of the others."""
     is_far, even = np.zeros(len(X), bool), even_preparation(X, recoding, settings)
     for _ in range(_TRIMMING_ROUNDS if settings.trimming else 0):  # the farthest rows can hide the next
-        if not (far := far_rows(even.Z, seed, settings)).any():
+        if not (far := far_rows(even.Z, even.moves, seed, settings)).any():
             break
         is_far[~is_far] = far
         even = even_preparation(X[~is_far], recoding, settings)
     return is_far, even
 
-# %% ../../../nbs/library/auto/prepare/05_far.ipynb #c9dbc52d
-_SHORE_ROWS = 200
-
-
-def _has_valley(island: Floats, others: Floats, moves: Floats, settings: Settings) -> bool:
-    shore = others[np.argsort(np.square(others - island.mean(axis=0)).sum(axis=1))[:_SHORE_ROWS]]
-    apart = island.mean(axis=0) - shore.mean(axis=0)
-    line = apart[:, None] / (np.linalg.norm(apart) + 1e-300)
-    labels = np.repeat(np.array([0, 1], np.int32), [len(shore), len(island)])
-    places, rng = np.vstack([shore, island]) @ line, np.random.default_rng(0)
-    counts, steps = cross_sections(places, moves @ line, labels[None], np.array([[0, 0, 1]]), rng)
-    return bool(steps[0] < settings.max_step and valley_evidence(counts, 1, settings)[0] > settings.clear_evidence)
-
-
+# %% ../../../nbs/library/auto/prepare/05_far.ipynb #799dec67
 def find_islands(far: Floats, inland: Floats, moves: Floats, settings: Settings) -> list[Ints]:
     """The sets of `far` rows that lie together, and apart from all the other rows."""
     if len(far) < settings.min_island:
@@ -87,13 +92,16 @@ def find_islands(far: Floats, inland: Floats, moves: Floats, settings: Settings)
     gaps = np.full(2 * len(merges) + 1, np.inf)  # from each node to the nearest other far row
     gaps[merges[:, :2].astype(np.int64)] = merges[:, [2]]
     members = [[row] for row in range(len(merges) + 1)]
-    found: list[list[Ints]] = [[] for _ in members]  # the islands within each node
+    found: list[list[tuple[Ints, bool]]] = [
+        [] for _ in members
+    ]  # in each node: the islands, and if their gaps are wide
     for a, b, link, size in merges:
         rows, inner = members[int(a)] + members[int(b)], found[int(a)] + found[int(b)]
         is_tight = size >= settings.min_island and link < min(longest, gaps[len(members)] / settings.island_gap)
-        if is_tight and len(inner) < 2:
+        if is_tight and sum(is_wide for _, is_wide in inner) < 2:  # or else they would be taken for one
             others = np.vstack([inland, np.delete(far, rows, axis=0)])
-            inner = [np.array(rows)] if _has_valley(far[rows], others, moves, settings) else inner
+            if _has_valley(far[rows], others, moves, settings):
+                inner = [(np.array(rows), gaps[len(members)] > settings.wide_gap * link)]
         members.append(rows)
         found.append(inner)
-    return found[-1]
+    return [rows for rows, _ in found[-1]]

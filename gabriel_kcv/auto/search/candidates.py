@@ -80,7 +80,7 @@ class Candidates:
         volumes = self.between.sum(axis=2)
         leaks = (volumes - self.between.diagonal(axis1=1, axis2=2)) / np.maximum(volumes, 1e-300)
         is_unlinked = (leaks.max(axis=1) < settings.max_leak) & ~self.stepped
-        return np.maximum(self.evidence, settings.evidence_cap * is_unlinked)
+        return np.where(is_unlinked, np.maximum(self.evidence, settings.evidence_cap), self.evidence)
 
 # %% ../../../nbs/library/auto/search/06_candidates.ipynb #cb8b5a6c
 def _large_enough(partitions: list[Labels], settings: Settings) -> list[Labels]:

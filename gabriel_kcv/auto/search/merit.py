@@ -56,7 +56,7 @@ def merit_terms(found: Candidates, agreement: Floats, settings: Settings) -> dic
         "conductance": np.log1p(lead(cuts.conductance + _MIN_CONDUCTANCE, finer & (agreement < settings.near_copy))),
         "modularity": cuts.modularity / max(cuts.modularity.max(), 1e-9),
         "agreement": np.where(found.from_kmeans != found.from_kmeans[:, None], agreement, 0).max(axis=1),
-        "balance": np.log([np.bincount(labels).min() for labels in found.labels] * ks / len(found.Z)),
+        "balance": np.log(ks * [np.bincount(labels).min() for labels in found.labels] / len(found.Z)),
         "halving": (ks == 2) * 1.0,
     }
 
