@@ -47,10 +47,10 @@ def split_cells(text: str, separator: str) -> tuple[list[str], int | None]:
         return re.split(_GAPS[separator], text) if separator in _GAPS else text.split(separator), None
     cells: list[str] = []
     left_open = None
-    for quoted_cell, bare, gap in (match.groups() for match in _cell(separator).finditer(text)):
-        if bare and '"' in bare and left_open is None and _OPEN.fullmatch(bare):
+    for quoted_cell, bare, gap in _cell(separator).findall(text):
+        if '"' in bare and left_open is None and _OPEN.fullmatch(bare):
             left_open = len(cells)
-        cells.append(bare if quoted_cell is None else quoted_cell.replace('""', '"'))
+        cells.append(bare or quoted_cell.replace('""', '"'))
         if not gap:
             break
     return cells, left_open

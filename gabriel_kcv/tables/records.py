@@ -96,6 +96,17 @@ def record_separator(separator: str) -> str:
     return separator if separator.isascii() and separator.strip(" ") else "\t"
 
 
+_SPACED_CELL = re.compile(rb'(?:"[^"]*+")++\S*+|\S++')
+
+
+def _as_records(lines: list[bytes], separator: str) -> list[bytes]:
+    """The lines without their endings, and with a tab for the spaces between two cells."""
+    if separator != SPACES:
+        return [line.rstrip(b"\r\n") for line in lines]
+    split = _SPACED_CELL.findall if b'"' in b"".join(lines) else bytes.split  # which is quicker, but knows no quotes
+    return [b"\t".join(split(line)) for line in lines]
+
+
 def _are_odd(records: list[bytes], separator: str, body: Body) -> Flags:
     between, count = record_separator(separator), body.width - 1
     if separator not in (between, SPACES):
@@ -104,7 +115,7 @@ def _are_odd(records: list[bytes], separator: str, body: Body) -> Flags:
     gap, name = re.escape(between), re.escape(names[0] if names else "#")
     filler = f' \t\v\f"{gap}'
     odd_start = re.compile(f'(?m)\n[{filler}]*+(?:#|//|{name}[ "]*(?:{gap}|$)|[-{filler}:=_+]*+$)'.encode()).search
-    cell = f'(?:"{INSIDE_QUOTES}"|[^"{gap}]*+)' if separator == between else '[^"\t]*+'  # spaces in quotes were lost
+    cell = f'(?:"{INSIDE_QUOTES}"|[^"{gap}]*+)'
     is_whole = re.compile(f"(?:{cell}{gap}){{{count}}}{cell}".encode()).fullmatch
     outline, content = f"\n{between * count}".encode(), bytes(set(range(256)) - set(f'\n"{between}'.encode()))
     odd = np.zeros(len(records), dtype=bool)
@@ -122,10 +133,7 @@ def find_records(
     lines: list[bytes], first: int, stop: int, separator: str, body: Body
 ) -> tuple[list[bytes], Ints, int]:
     """The records that start in `lines[:stop]`, their lines counted from `first`, and how many lines they take."""
-    if separator == SPACES:
-        records = [b"\t".join(line.split()) for line in lines[:stop]]
-    else:
-        records = [line.rstrip(b"\r\n") for line in lines[:stop]]
+    records = _as_records(lines[:stop], separator)
     odd = _are_odd(records, separator, body)
     kept, looked_at = np.ones(stop, dtype=bool), odd | np.roll(odd, 1) | np.roll(odd, -1)
     looked_at[:1] = looked_at[-30:] = True

@@ -12,6 +12,7 @@ import pytest
 from gabriel_kcv import read_table, select_k
 from gabriel_kcv.tables import sources
 from gabriel_kcv.tables.matrix import as_matrix
+from gabriel_kcv.tables.write import write_labels
 
 ROWS = [[1.5, 20], [2.5, 35], [4, 10], [0.5, 70]]
 BODY = "1.5,20\n2.5,35\n4,10\n0.5,70\n"
@@ -214,3 +215,14 @@ def test_a_large_untidy_file_is_read_in_full(either_way):
 @pytest.mark.parametrize("line", [",", " , ", "----,----", "# a remark, at length", '"x","y"', "x,y", "a remark"])
 def test_a_line_that_is_no_data_is_skipped_far_from_the_ends(either_way, line):
     assert read_table(f"x,y\n{BODY * 99}{line}\n{BODY * 99}".encode()).to_numpy().tolist() == ROWS * 198
+
+
+def test_quoted_cells_between_spaces_are_read_and_written_back(either_way, tmp_path):
+    cells = {'"Ada"': "Ada", '"two  words"': "two  words", '"say ""no"" twice"': 'say "no" twice', '12"': '12"'}
+    cells |= {'"a, b"': "a, b", "bare": "bare"}
+    lines = [f'{cell}  "{at}.5" {at * at % 7}' for at, cell in enumerate(list(cells) * 30)]
+    frame = read_table("\n".join(['"name" "x" "y"', *lines]).encode())
+    assert frame["name"].tolist() == list(cells.values()) * 30
+    assert frame["x"].tolist() == [at + 0.5 for at in range(180)]
+    write_labels(frame, [0] * 180, tmp_path / "out.csv")
+    assert read_table(tmp_path / "out.csv").drop(columns="cluster").equals(frame)
