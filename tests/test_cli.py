@@ -253,7 +253,7 @@ def test_a_pipe_an_ascii_terminal_and_no_slow_imports(tmp_path):
     ("stuck", "name"),
     [
         ("selection.searching.search", "SIGINT"),
-        *(("tables.write._write", name) for name in ("SIGINT", "SIGTERM", "SIGHUP")),
+        *(("tables.write._write_text", name) for name in ("SIGINT", "SIGTERM", "SIGHUP")),
     ],
 )
 def test_a_signal_stops_the_program_and_leaves_no_file(stuck, name, tmp_path):

@@ -9,6 +9,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from labelled_file import labels_bytes
 from scipy.spatial.distance import cdist
 
 from gabriel_kcv import read_table
@@ -21,7 +22,7 @@ def notes_of(frame):
 
 
 def labelled(frame, separator=","):
-    text = write.labels_bytes(frame, np.zeros(len(frame), int)).decode("utf-8-sig")
+    text = labels_bytes(frame, np.zeros(len(frame), int)).decode("utf-8-sig")
     return [row[:-1] for row in csv.reader(io.StringIO(text, newline=""), delimiter=separator)]
 
 
@@ -122,14 +123,14 @@ def test_labelled_rows_keep_spaces_and_line_breaks(either_way, cell):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_vector_is_written_as_one_cell_with_all_its_digits(dtype):
     vectors = np.random.default_rng(0).normal(size=(3, 1200)).astype(dtype)
-    frame = read_table(write.labels_bytes(pd.DataFrame({"v": list(vectors)}), [0, 1, 0]))
+    frame = read_table(labels_bytes(pd.DataFrame({"v": list(vectors)}), [0, 1, 0]))
     assert list(frame) == ["v", "cluster"] and np.array_equal(as_matrix(frame).values.astype(dtype), vectors)
 
 
 def test_excel_gets_early_dates_and_markup_as_text():
     days = [datetime.date(1850, 6, 1), datetime.datetime(1900, 1, 1, 12), datetime.datetime(1900, 3, 1)]
     frame = pd.DataFrame({"day": pd.Series(days, dtype=object), "text": "<r>a & b</r>"})
-    sheet = openpyxl.load_workbook(io.BytesIO(write.labels_bytes(frame, [0, 0, 0], "a.xlsx"))).active
+    sheet = openpyxl.load_workbook(io.BytesIO(labels_bytes(frame, [0, 0, 0], "a.xlsx"))).active
     assert [cell.value for cell in sheet["A"][1:]] == ["1850-06-01", "1900-01-01 12:00:00", days[2]]
     assert sheet["B2"].value == "<r>a & b</r>"
 

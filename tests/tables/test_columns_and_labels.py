@@ -11,6 +11,7 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
+from labelled_file import labels_bytes
 from scipy import sparse
 
 from gabriel_kcv import read_table, select_k
@@ -139,13 +140,13 @@ def test_excel_has_numbers_and_text_but_no_formulas(source):
 def test_a_column_changed_after_reading_keeps_its_new_values(source):
     frame = read_table(source)
     frame["price"] *= 2
-    assert write.labels_bytes(frame, [0, 0, 1]).splitlines()[1].startswith(b"007,3.0,")
+    assert labels_bytes(frame, [0, 0, 1]).splitlines()[1].startswith(b"007,3.0,")
 
 
 def test_row_names_and_dates_are_written():
     when = pd.to_datetime(["2024-01-31", None])
     frame = pd.DataFrame({"when": when, "x": np.float32([0.1, np.nan])}, index=pd.Index(["a", "b"], name="who"))
-    sheet = openpyxl.load_workbook(io.BytesIO(write.labels_bytes(frame, [0, 1], "a.xlsx"))).active
+    sheet = openpyxl.load_workbook(io.BytesIO(labels_bytes(frame, [0, 1], "a.xlsx"))).active
     assert list(sheet.values) == [("who", "when", "x", "cluster"), ("a", when[0], 0.1, 0), ("b", None, None, 1)]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import polars as pl
 import pyreadstat
 import pytest
+from labelled_file import labels_bytes
 from scipy import sparse
 
 from gabriel_kcv import KMeansCV, read_table, select_k
@@ -15,7 +16,6 @@ from gabriel_kcv.notes import InputError
 from gabriel_kcv.tables import arrays, parquet
 from gabriel_kcv.tables.coding import coding_from_data
 from gabriel_kcv.tables.matrix import as_matrix, matrices
-from gabriel_kcv.tables.write import labels_bytes
 
 pa = pytest.importorskip("pyarrow")
 pq = pytest.importorskip("pyarrow.parquet")

@@ -6,11 +6,11 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from labelled_file import labels_bytes
 
 from gabriel_kcv import read_table
 from gabriel_kcv.tables import parquet
 from gabriel_kcv.tables.matrix import as_matrix, matrices
-from gabriel_kcv.tables.write import labels_bytes
 
 pa = pytest.importorskip("pyarrow")
 pq = pytest.importorskip("pyarrow.parquet")

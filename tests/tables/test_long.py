@@ -8,12 +8,12 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from labelled_file import labels_bytes
 
 from gabriel_kcv import read_table
 from gabriel_kcv.tables import arrays, parquet
 from gabriel_kcv.tables.arrays import LONG
 from gabriel_kcv.tables.matrix import as_matrix
-from gabriel_kcv.tables.write import labels_bytes
 
 pa = pytest.importorskip("pyarrow")
 da = pytest.importorskip("dask.array")

@@ -10,13 +10,14 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
+from labelled_file import labels_bytes
 
 from gabriel_kcv import read_table
 from gabriel_kcv.notes import InputError
 from gabriel_kcv.tables.coding import coding_from_data
 from gabriel_kcv.tables.matrix import as_matrix
 from gabriel_kcv.tables.read import read_blocks
-from gabriel_kcv.tables.write import labels_bytes, write_blocks, write_labels
+from gabriel_kcv.tables.write import write_blocks, write_labels
 
 N = 600
 rng = np.random.default_rng(0)

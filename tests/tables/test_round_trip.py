@@ -14,11 +14,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from labelled_file import labels_bytes
 
 from gabriel_kcv.notes import InputError
 from gabriel_kcv.tables.matrix import as_matrix
 from gabriel_kcv.tables.read import read_table
-from gabriel_kcv.tables.write import labels_bytes
 
 NAMES = ["größe", "weight", "price", "score", "depth", "rate"]
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from labelled_file import labels_bytes
 
 from gabriel_kcv import read_table
-from gabriel_kcv.tables import write
 
 ROWS = 60
 CELLS = ["", "007", "1.50", "-2", "-1e-5", "-1+2", "+", "=1+1", "@home", " =A1", "\u2003-x", "Zürich", "NA"]
@@ -28,7 +28,7 @@ def text_of(cells=(), separator=",", header=("name", " x", "cluster", "=y"), **d
 
 
 def written(frame, name="out.csv"):
-    return write.labels_bytes(frame, np.arange(len(frame)) % 3 - 1, name)
+    return labels_bytes(frame, np.arange(len(frame)) % 3 - 1, name)
 
 
 def cells_of(frame, name="out.csv"):
