@@ -21,21 +21,12 @@ from ..arrays import Flags, Ints
 from ..notes import InputError
 from .body import Body
 from .cells import Cells, clean
-from gabriel_kcv.tables.delimited import (
-    DOUBTFUL,
-    INSIDE_QUOTES,
-    SPACES,
-    STRAY,
-    UNCLOSED,
-    Row,
-    quote,
-    row_at,
-    split_cells,
-)
+from .delimited import DOUBTFUL, INSIDE_QUOTES, SPACES, STRAY, UNCLOSED, Row, quote, row_at
 from .numbers import MISSING_AS_WRITTEN, bare_columns
 
 # %% ../../nbs/library/tables/16_records.ipynb #089b8d76
 _SAMPLE_BYTES = 1 << 19
+_ORDINARY_CSV: dict[str, Any] = {"quotechar": '"', "comments": None, "encoding": "utf-8", "ndmin": 2}
 _AS_IT_IS: dict[str, Any] = {"skip_blank_lines": False}
 if pd.__version__.startswith(("2.", "3.0.")):  # these drop the digits after the 17th, even if those before are zeros
     _AS_IT_IS["float_precision"] = "round_trip"
@@ -67,8 +58,8 @@ class Records:
     def columns(self, decimal: str | None) -> tuple[list[Cells], frozenset[str]]:
         """Every column, as numbers if it holds bare ones and else as text; and the decimal mark, if they show one."""
         spread = self.rows[:: 1 + min(sum(map(len, self.rows)) // _SAMPLE_BYTES, len(self.rows) // 20)]
-        sample = zip(*(split_cells(row.decode(), self.separator)[0] for row in spread), strict=True)
-        bare, mark = bare_columns(list(sample), decimal, self.separator)
+        sample = np.loadtxt(spread, object, delimiter=self.separator, **_ORDINARY_CSV)
+        bare, mark = bare_columns(sample.T.tolist(), decimal, self.separator)
         parsed = self._parse(list(range(self.width)), bare, decimal=mark or ".", skipinitialspace=True)
         texts = parsed.keys() - bare
         again = [at for at in texts if pd.isna(parsed[at]).all()] + [at for at in bare if _misled(parsed[at], mark)]
