@@ -60,7 +60,7 @@ def plot_overview(table: pd.DataFrame) -> Figure:
     return fig
 
 # %% ../../nbs/library/studies/13_accuracy.ipynb #a9767c7f
-_ABLATED_DRAWS = 2
+_ABLATED_DRAWS = 1
 
 
 def _without_each(task: tuple[str, int]) -> list[tuple[str, str, int]]:

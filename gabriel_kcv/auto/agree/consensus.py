@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import Floats, Ints, Labels
 from .labelling import prototypes_of
 from .tree import Tree, consensus_tree, with_islands
-from ..prepare.components import whitening
+from ..prepare.components import WHITENED_COMPONENTS, whitening
 from ..prepare.ground import Ground
 from ..search.agreement import agreements, best_jaccard
 from ..search.single import Ladder, Vote
@@ -66,7 +66,13 @@ class Consensus:
         self.offshore = [X[ground.is_far][island] for island in self.islands]
         self.X, self.turn = np.vstack([self.inland, *self.offshore]), None
         self.tree = self._inland_tree()
-        if 2 * sum(vote.whitened for vote in backers) > len(backers):
+        # Scaling shrinks the columns that hold clear groups, and their outer rows would go by the other columns' noise.
+        is_shrunk = (
+            self.prepared.name == "scaled"
+            and self.borders == "clear"
+            and self.prepared.Z.shape[1] <= WHITENED_COMPONENTS
+        )
+        if is_shrunk or 2 * sum(vote.whitened for vote in backers) > len(backers):
             Z, labels = self.prepared.Z[: len(self.inland)], self.tree.labels(self.inland_k)
             self.turn = whitening(Z, self.prepared.moves, labels, 0, settings)
         if self.islands:

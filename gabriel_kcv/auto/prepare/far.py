@@ -18,7 +18,7 @@ from ...engine.kmeans import fit_path
 from ...engine.means import cluster_means, nearest
 from ...model.recoding import Recoding
 
-# %% ../../../nbs/library/auto/prepare/05_far.ipynb #41674f51
+# %% ../../../nbs/library/auto/prepare/05_far.ipynb #0e6d809b
 _MAX_FAR_ROWS = 1000
 
 
@@ -31,15 +31,22 @@ def _distances(A: Floats, B: Floats) -> Floats:
 _SHORE_ROWS = 200
 
 
-def _has_valley(island: Floats, others: Floats, moves: Floats, settings: Settings) -> bool:
-
-    shore = others[np.argsort(np.square(others - island.mean(axis=0)).sum(axis=1))[:_SHORE_ROWS]]
+def _evidence(island: Floats, shore: Floats, moves: Floats, settings: Settings) -> float:
     apart = island.mean(axis=0) - shore.mean(axis=0)
     line = apart[:, None] / (np.linalg.norm(apart) + 1e-300)
     labels = np.repeat(np.array([0, 1], np.int32), [len(shore), len(island)])
     places, rng = np.vstack([shore, island]) @ line, np.random.default_rng(0)
     counts, steps = cross_sections(places, moves @ line, labels[None], np.array([[0, 0, 1]]), rng)
-    return bool(steps[0] < settings.max_step and valley_evidence(counts, 1, settings)[0] > settings.clear_evidence)
+    return float(valley_evidence(counts, 1, settings)[0] * (steps[0] < settings.max_step))
+
+
+def _has_valley(island: Floats, others: Floats, moves: Floats, settings: Settings) -> bool:
+    shore = others[np.argsort(np.square(others - island.mean(axis=0)).sum(axis=1))[:_SHORE_ROWS]]
+    # Part of a small group also stands off from a wide shore, but not from the rest of its group, which is nearest.
+    return (
+        _evidence(island, shore, moves, settings) > settings.clear_evidence
+        and _evidence(island, shore[: len(island)], moves, settings) > settings.chance_evidence
+    )
 
 # %% ../../../nbs/library/auto/prepare/05_far.ipynb #02c7eeb8
 def far_rows(Z: Floats, moves: Floats, seed: int, settings: Settings) -> Flags:
