@@ -20,7 +20,7 @@ from gabriel_kcv.engine.parallel import run_tasks, watching
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
-X = planted(sizes=(60, 50, 40), columns=6)[0] * [1, 1, 1, 1, 1, 9]  # auto weighs it as given and scaled: two tasks
+X = planted(sizes=(60, 50, 40), columns=6)[0] * [1, 1, 1, 1, 1, 9]
 
 
 def local_cluster(workers):
@@ -69,9 +69,9 @@ def assert_identical(first, second):
 @pytest.mark.parametrize(
     "settings",
     [{"method": "gabriel"}, {"method": "wold", "n_repeats": 3, "k_max": 4}, {"method": "auto"}],
-    ids=["folds", "repeats", "resamples"],
+    ids=["folds", "repeats", "searches"],
 )
-def test_folds_repeats_and_resamples_give_the_local_result(client, settings):
+def test_folds_repeats_and_searches_give_the_local_result(client, settings):
     before = batches_run(client)
     with parallel_config(backend="dask"):
         spread = select_k(X, **settings)

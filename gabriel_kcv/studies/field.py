@@ -40,7 +40,7 @@ def confidence_auc(data: Labelled, result: Selection) -> float:
     rows = (classes >= 0) & (result.labels >= 0)
     commonest = pd.crosstab(result.labels[rows], classes[rows]).idxmax(axis=1)
     is_placed = commonest[result.labels[rows]].to_numpy() == classes[rows]
-    if result.k == 1 or np.count_nonzero(~is_placed) < _MIN_MISPLACED:
+    if result.k == 1 or result.confidence is None or np.count_nonzero(~is_placed) < _MIN_MISPLACED:
         return np.nan
     return float(roc_auc_score(is_placed, result.confidence[rows]))
 
@@ -78,7 +78,7 @@ def _score(task: tuple[str, Labelled], seeds: int) -> dict[str, Any]:
     except ValueError as refusal:
         return row | {"refusal": str(refusal)}
     pairs = list(permutations(results, 2))
-    scores = {
+    scores: dict[str, list[float]] = {
         "ari": [data.agreement(result.labels) for result in results],
         "best_of_3": [max(data.agreement(result.labels) for result in three) for three in offered],
         "best_level": [max(map(data.agreement, result.levels.values())) for result in results],
