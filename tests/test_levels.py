@@ -9,7 +9,7 @@ from sklearn.datasets import make_circles
 
 from gabriel_kcv import select_k
 from gabriel_kcv.model.placing import placer_of
-from gabriel_kcv.model.prototypes import Prototypes, centres_of
+from gabriel_kcv.model.prototypes import Prototypes, centres_of, locate
 from gabriel_kcv.model.recoding import Recoding
 from gabriel_kcv.results import Partition, Verdict
 from gabriel_kcv.selection import searching
@@ -69,7 +69,7 @@ def test_confidence_follows_rings_which_have_one_centre():
 
 def placer_for(X, labels, **parts):
     prototypes = replace(centres_of(X, labels), **parts)
-    return placer_of(X, Partition(labels, prototypes, prototypes=prototypes))
+    return placer_of(locate(X, prototypes), Partition(labels, prototypes, prototypes=prototypes))
 
 
 def test_the_outlier_score_sees_what_lies_outside_the_axes():
@@ -89,7 +89,7 @@ def test_a_recoding_hides_no_wild_cell():
     rows = np.array([[5.0, 2, 2], [2, 5, 2]])[LEAF % 2] + np.random.default_rng(0).normal(0, 0.3, (len(X), 3))
     recoding = Recoding(unit_rows=True)
     prototypes = replace(centres_of(recoding(rows), LEAF % 2), recoding=recoding)
-    placer = placer_of(rows, Partition(LEAF % 2, prototypes, prototypes=prototypes))
+    placer = placer_of(locate(rows, prototypes), Partition(LEAF % 2, prototypes, prototypes=prototypes))
     assert (placer(np.array([[5.0, 2, 2], [500, 200, 200]])).outlier_scores > 1).tolist() == [False, True]
 
 

@@ -5,39 +5,50 @@
 # %% auto #0
 __all__ = ['REMOTE_SHARE', 'Envelope', 'envelope_of']
 
-# %% ../../nbs/library/model/02_outliers.ipynb #73eb790a
-from dataclasses import dataclass, replace
+# %% ../../nbs/library/model/02_outliers.ipynb #ddd6d976
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..engine.means import column_moments
-from .prototypes import Prototypes
+from ..engine.means import stacked_means
+from ..engine.offsets import column_ranges, rows_outside, squared_offsets
+from .prototypes import Located
 
-# %% ../../nbs/library/model/02_outliers.ipynb #42fc81d5
-def _lengths(offsets: Floats) -> Floats:
-    squares = np.einsum("ij,ij->i", offsets, offsets)
-    incomplete = np.isnan(squares)
-    squares[incomplete] = np.nansum(np.square(offsets[incomplete]), axis=1)
-    return np.asarray(np.sqrt(squares))
+# %% ../../nbs/library/model/02_outliers.ipynb #25088452
+_MIN_SQUARED_SHARE = 1e-12  # a projected offset that is any smaller beside its prototype has lost most of its digits
 
 
-def _distances(anchors: Prototypes, X: Floats, closest: Ints) -> Floats:
-    """Both distances (2 × rows) from each row to its `closest` anchor. A blank adds nothing."""
-    offsets = anchors.recoding(X) - anchors.means[closest]
-    projected = offsets if anchors.axes is None else offsets @ anchors.axes
-    return np.array([_lengths(projected), _lengths(offsets / anchors.units)])
+def _distances(rows: Located, labels: Ints, fitted: int = 0) -> Floats:
+    """Both distances (2 × rows) from each row to the prototype that its label names. A blank adds nothing."""
+    own = rows.prototypes
+    squares = squared_offsets(rows.recoded, own.means, labels, own.units, fitted)
+    if own.axes is not None:
+        points = own.project(own.means)
+        squares[0] = squared_offsets(rows.projected, points, labels, np.ones(points.shape[1]))[0]
+        if (near := squares[0] < _MIN_SQUARED_SHARE * np.square(points).sum(axis=1).take(labels)).any():
+            offsets = (rows.recoded[near] - own.means[labels[near]]) @ own.axes
+            squares[0, near] = np.nansum(np.square(offsets), axis=1)
+    return np.sqrt(squares, out=squares)
 
 
 def _scores(ratios: Floats, limits: Floats) -> Floats:
     """From multiples of the typical distances to a score that is 0 at those, and 1 at the first limit."""
-    return np.asarray(((ratios - 1) / (limits[:, None] - 1)).max(axis=0))
+    return np.asarray(np.maximum((ratios[0] - 1) / (limits[0] - 1), (ratios[1] - 1) / (limits[1] - 1)))
 
 
-def _only(prototypes: Prototypes, kept: Ints) -> Prototypes:
-    return replace(prototypes, means=prototypes.means[kept], leaves=prototypes.leaves[kept])
+def _closest_anchors(rows: Located, anchors: Ints) -> Ints:
+    """For each row, the place in `anchors` of the nearest of them."""
+    own = rows.prototypes
+    places = np.full(len(own.means), -1)
+    places[anchors] = np.arange(len(anchors))
+    closest = places.take(rows.closest)
+    if (unvouched := closest < 0).any():
+        closest[unvouched] = own.nearest_of(own.means[anchors], rows.recoded[unvouched], rows.projected[unvouched])
+    return closest
 
-# %% ../../nbs/library/model/02_outliers.ipynb #cc8d35ff
+# %% ../../nbs/library/model/02_outliers.ipynb #648ebe8f
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Envelope:
     """How far from the prototypes ordinary rows lie."""
@@ -49,67 +60,68 @@ class Envelope:
     middles: Floats  # of each column's fitted values
     reaches: Floats  # the distance from its middle at which a cell is wild
 
-    def _scores(self, anchors: Prototypes, X: Floats, closest: Ints) -> Floats:
-        return _scores(_distances(anchors, X, closest) / self.usual[:, closest], self.limits)
+    def _scores(self, rows: Located, closest: Ints) -> Floats:
+        ratios = _distances(rows, self.anchors.take(closest))
+        ratios /= self.usual.take(closest, axis=1)
+        return _scores(ratios, self.limits)
 
-    def __call__(self, prototypes: Prototypes, X: Floats, closest: Ints) -> Floats:
-        """Each row's score, given its `closest` prototype: about 0 for a typical row, and above 1 for an outlier."""
-        anchors, places = _only(prototypes, self.anchors), np.full(len(prototypes.means), -1)
-        places[self.anchors] = np.arange(len(self.anchors))
-        closest = places[closest]
-        if (unvouched := closest < 0).any():
-            closest[unvouched] = anchors.closest(X[unvouched])
-        scores = self._scores(anchors, X, closest)
-
-        if (far := scores > 1).any():
-            likeliest = (anchors.squared_distances(X[far]) / self.usual[0, :, None] ** 2).argmin(axis=0)
-            scores[far] = np.fmin(scores[far], self._scores(anchors, X[far], likeliest))
-        if (wild := np.greater(X, self.middles + self.reaches) | np.less(X, self.middles - self.reaches)).any():
-            rows = wild.any(axis=1)
-            wildness = np.fmax.reduce(np.abs(X[rows] - self.middles) / self.reaches, axis=1)
-            scores[rows] = np.fmax(scores[rows], wildness)
+    def __call__(self, rows: Located) -> Floats:
+        """Each row's score: about 0 for a typical row, and above 1 for an outlier."""
+        scores = self._scores(rows, _closest_anchors(rows, self.anchors))
+        if len(far := np.flatnonzero(scores > 1)):
+            strays = rows.take(far)
+            squares = rows.prototypes.squared_distances(strays.X)[self.anchors]
+            likeliest = (squares / self.usual[0, :, None] ** 2).argmin(axis=0)
+            scores[far] = np.fmin(scores[far], self._scores(strays, likeliest))
+        if len(wild := rows_outside(rows.X, self.middles - self.reaches, self.middles + self.reaches)):
+            wildness = np.fmax.reduce(np.abs(rows.X[wild] - self.middles) / self.reaches, axis=1)
+            scores[wild] = np.fmax(scores[wild], wildness)
         return scores
 
-# %% ../../nbs/library/model/02_outliers.ipynb #a4cbe923
+# %% ../../nbs/library/model/02_outliers.ipynb #323bd9bf
+def _quantile(ordered: Floats, share: float) -> float:
+    place, fraction = divmod(share * (len(ordered) - 1), 1)
+    below, above = ordered.item(int(place)), ordered.item(int(place) + (fraction > 0))
+    return float(below + (above - below) * fraction)
+
+# %% ../../nbs/library/model/02_outliers.ipynb #d5d629c6
 _PRIOR_ROWS = 5  # a leaf's typical distance is pulled towards the table's with the weight of so many rows
 _IGNORED_LOG_RATIO = 0.2
 _MIN_RATIO = 0.01  # for a leaf whose rows are mostly the same
 
 
-def _usual(distances: Floats, leaves: Ints, count: int) -> Floats:
-    """The typical distance in each of `count` leaves."""
-    overall = max(float(np.median(distances)), distances.mean() / 10) or 1e-9  # the rows may lie on their prototypes
-    logs = np.zeros(count)
-    for leaf in np.unique(leaves):
-        own = distances[leaves == leaf]
-        typical = max(np.median(own), np.quantile(own, 0.9) / 4, _MIN_RATIO * overall)
-        logs[leaf] = np.log(typical / overall) * len(own) / (len(own) + _PRIOR_ROWS)
-    return np.asarray(overall * np.exp(logs - logs.clip(-_IGNORED_LOG_RATIO, _IGNORED_LOG_RATIO)))
+def _members(leaves: Ints, count: int) -> list[Ints]:
+    """The rows of each of `count` leaves."""
+    order = leaves.astype(np.min_scalar_type(count)).argsort(kind="stable")  # small integers sort in one pass
+    ends = np.bincount(leaves, minlength=count).cumsum().tolist()
+    return [order[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
-# %% ../../nbs/library/model/02_outliers.ipynb #e64ecd31
+
+def _usual(distances: Floats, members: list[Ints]) -> Floats:
+    """The typical distance in each leaf, given its rows."""
+    median, mean = _quantile(np.sort(distances), 0.5), float(distances.sum()) / len(distances)
+    overall = max(median, mean / 10) or 1e-9  # the rows may lie on their prototypes
+    usual = np.full(len(members), overall)
+    for leaf, rows in enumerate(members):
+        if len(own := distances.take(rows)):
+            own.sort()
+            typical = max(_quantile(own, 0.5), _quantile(own, 0.9) / 4, _MIN_RATIO * overall)
+            log = math.log(typical / overall) * len(own) / (len(own) + _PRIOR_ROWS)
+            usual[leaf] = overall * math.exp(math.copysign(max(abs(log) - _IGNORED_LOG_RATIO, 0), log))
+    return usual
+
+# %% ../../nbs/library/model/02_outliers.ipynb #7d56ba59
 _STEPS, _WILD_STEPS = 2, 8
 
 
 def _limit(ratios: Floats) -> float:
-    lower, upper, most = np.quantile(ratios, [0.75, 0.9, 0.95])
-    extended = upper + _STEPS * (1 + 4 / np.sqrt(len(ratios))) * (upper - lower)
-    tame = ratios[ratios <= upper + _WILD_STEPS * (upper - lower)]
-    return float(max(extended, np.quantile(tame, 0.99), most, 1.01) * 1.0001)  # so that rounding flags no tied row
+    ordered = np.sort(ratios)
+    lower, upper, most = (_quantile(ordered, share) for share in (0.75, 0.9, 0.95))
+    extended = upper + _STEPS * (1 + 4 / math.sqrt(len(ratios))) * (upper - lower)
+    tame = ordered[: ordered.searchsorted(upper + _WILD_STEPS * (upper - lower), "right")]
+    return max(extended, _quantile(tame, 0.99), most, 1.01) * 1.0001  # so that rounding flags no tied row
 
-# %% ../../nbs/library/model/02_outliers.ipynb #c63bf4e7
-_MAX_UNIT_CORRECTION = 10
-
-
-def _left_out(anchors: Prototypes, X: Floats, closest: Ints, sizes: Ints) -> Floats:
-    """The distances that the fitted rows would have if each had been new. `sizes` are those of their anchors."""
-    distances, rows = _distances(anchors, X, closest), len(X)
-    squares = np.square((anchors.recoding(X) - anchors.means[closest]) / anchors.units)
-    distances[1] = np.sqrt(
-        np.nansum(squares * (rows - 1) / np.maximum(rows - squares, rows / _MAX_UNIT_CORRECTION), axis=1)
-    )
-    return np.asarray(distances * sizes / np.maximum(sizes - 1, 1))
-
-# %% ../../nbs/library/model/02_outliers.ipynb #71b2359b
+# %% ../../nbs/library/model/02_outliers.ipynb #c906b9f8
 REMOTE_SHARE = 0.1
 _MIN_ANCHOR_ROWS = 3
 _PROJECTED_LENIENCY = (
@@ -118,22 +130,24 @@ _PROJECTED_LENIENCY = (
 _MAX_REACH = 3  # times the furthest fitted cell's distance from the middle
 
 
-def envelope_of(prototypes: Prototypes, X: Floats) -> Envelope:
-    """The envelope of the rows `X`, to which `prototypes` were fitted."""
-    counts = np.bincount(closest := prototypes.closest(X), minlength=len(prototypes.means))
+def envelope_of(rows: Located) -> Envelope:
+    """The envelope of the rows to which their prototypes were fitted."""
+    X, counts = rows.X, np.bincount(rows.closest)
     kept = np.flatnonzero(counts >= min(_MIN_ANCHOR_ROWS, counts.max()))
-    anchors = _only(prototypes, kept)
-    closest = closest if len(kept) == len(counts) else anchors.closest(X)
-    distances, leaves = _left_out(anchors, X, closest, counts[kept][closest]), anchors.leaves
+    closest, sizes, leaves = _closest_anchors(rows, kept), counts[kept], rows.prototypes.leaves[kept]
+    distances = _distances(rows, kept.take(closest), fitted=len(X))
+    distances *= (sizes / np.maximum(sizes - 1, 1)).take(closest)
 
-    usual = np.array([_usual(each, leaves[closest], leaves.max() + 1)[leaves] for each in distances])
-    ratios = distances / usual[:, closest]
+    members = _members(leaves.take(closest), int(leaves.max()) + 1)
+    usual = np.array([_usual(each, members)[leaves] for each in distances])
+    ratios = distances / usual.take(closest, axis=1)
     limits = np.array(list(map(_limit, ratios)))
     limits[0] += (_PROJECTED_LENIENCY - 1) * (limits[0] - 1)
-    remote = max(float(np.quantile(_scores(ratios, limits), 1 - REMOTE_SHARE)), 0) + 0.01  # clear of tied rows
+    remote = max(_quantile(np.sort(_scores(ratios, limits)), 1 - REMOTE_SHARE), 0) + 0.01  # clear of tied rows
 
-    middles = np.nan_to_num(column_moments(X)[1])
+    middles, (lows, highs) = stacked_means(X, np.zeros((1, len(X)), np.int32), 1)[0, 0], column_ranges(X)
+    middles[np.isnan(middles)] = 0
     chances = max(1, X.shape[1] / len(X))  # with more columns than rows, every new row sets records
-    reaches = _MAX_REACH * chances * np.fmax.reduce(np.abs(X - middles), axis=0, initial=0)
-    reaches[reaches == 0] = np.finfo(float).max
+    reaches = _MAX_REACH * chances * np.maximum(highs - middles, middles - lows)
+    reaches[reaches <= 0] = np.finfo(float).max
     return Envelope(anchors=kept, usual=usual, limits=limits, remote=remote, middles=middles, reaches=reaches)

@@ -6,10 +6,13 @@
 __all__ = ['edge_notes', 'flatness_notes', 'units_notes', 'lone_row_notes', 'dominant_cell_notes', 'code_notes',
            'set_aside_notes']
 
-# %% ../../nbs/library/selection/09_doubts.ipynb #9b7917dc
+# %% ../../nbs/library/selection/09_doubts.ipynb #9286d232
+import math
+
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..engine.offsets import column_ranges
 from ..notes import Note, Setting
 from ..results import Verdict
 
@@ -43,11 +46,12 @@ def flatness_notes(verdict: Verdict) -> list[str]:
     rivals = f"k = {', '.join(map(str, verdict.too_close))} {'is' if len(verdict.too_close) == 1 else 'are'}"
     return [_warning(f"The curve is too flat to trust: {rivals} within one standard error of k = {verdict.k}.")]
 
-# %% ../../nbs/library/selection/09_doubts.ipynb #944eb9f8
+# %% ../../nbs/library/selection/09_doubts.ipynb #eebaca15
 def units_notes(spreads: Floats, columns: list[str]) -> list[str]:
     """`spreads` are the columns' standard deviations."""
     varying = np.sort(spreads[spreads > 0])
-    if len(varying) < 2 or varying[-1] < 10 * np.median(varying[:-1]):
+    middle = (len(varying) - 2) / 2  # of all but the widest
+    if middle < 0 or varying[-1] < 10 * (varying[math.floor(middle)] + varying[math.ceil(middle)]) / 2:
         return []
     share = 1 / ((varying / varying[-1]) ** 2).sum()
     if share < 0.5:
@@ -67,29 +71,30 @@ def lone_row_notes(labels: Ints, centers: Floats, columns: list[str]) -> list[st
         notes.append(_warning(f"{found}; check it for a mistyped value, such as {cell}."))
     return notes
 
-# %% ../../nbs/library/selection/09_doubts.ipynb #bd0ff13f
+# %% ../../nbs/library/selection/09_doubts.ipynb #2bfd64cb
 def dominant_cell_notes(X: Floats, labels: Ints, spreads: Floats, columns: list[str]) -> list[str]:
     """A sentence if one cell holds most of the widest column's variance. `X` has a row for each of `labels`."""
-    column, rows = int(spreads.argmax()), np.flatnonzero(labels >= 0)
-    values = X[rows, column]
-    if not spreads[column] > 0 or np.count_nonzero(values == values) < 20:  # among fewer, that happens by chance
+    column = int(spreads.argmax())
+    rows = np.flatnonzero((labels >= 0) & ~np.isnan(X[:, column]))
+    if not spreads[column] > 0 or len(rows) < 20:  # among fewer, that happens by chance
         return []
-    squares = np.nan_to_num((values - np.nanmean(values)) / spreads[column]) ** 2
+    values = X[:, column][rows]
+    squares = np.square((values - values.sum() / len(values)) / spreads[column])
     if squares.max() <= squares.sum() / 2:
         return []
     at = squares.argmax()
     found = f"Row {rows[at] + 1} (counting from 1) holds most of the variance of column {columns[column]!r}"
     return [_warning(f"{found}; check whether its {values[at]:g} is mistyped.")]
 
-# %% ../../nbs/library/selection/09_doubts.ipynb #1d419a5e
-_NO_ANSWER_CODES = (99, 999, 9999, -9, -99, -999, -9999)
+# %% ../../nbs/library/selection/09_doubts.ipynb #629f769b
+_NO_ANSWER_CODES = np.array([[99.0], [999], [9999], [-9], [-99], [-999], [-9999]])
 
 
 def code_notes(X: Floats, columns: list[str]) -> list[str]:
     """A sentence if a column's highest or lowest value is such a code, far from all its other values."""
     X = X[:: max(1, len(X) // 1000)]
-    for ends in (np.fmax.reduce(X), np.fmin.reduce(X)):
-        for j in np.flatnonzero(np.isin(ends, _NO_ANSWER_CODES)):
+    for ends in reversed(column_ranges(X)):
+        for j in np.flatnonzero((ends == _NO_ANSWER_CODES).any(axis=0)):
             others = X[(X[:, j] != ends[j]) & ~np.isnan(X[:, j]), j]
             if len(others) > len(X) / 2 and 0 < 2 * np.ptp(others) <= np.abs(others - ends[j]).min():
                 found = f"Column {columns[j]!r} holds {ends[j]:g}, far from its other values"

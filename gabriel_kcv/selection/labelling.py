@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Labelled', 'label_whole', 'label_in_blocks', 'numbered_by_size']
 
-# %% ../../nbs/library/selection/05_labelling.ipynb #fdf9988e
+# %% ../../nbs/library/selection/05_labelling.ipynb #262cde60
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 from ..arrays import Floats, Ints, Labels
 from ..engine.compiling import frozen
 from ..engine.means import cluster_means, column_moments
+from ..engine.offsets import rows_outside
 from ..engine.parallel import stream_locally
 from ..model.placing import Placement, Placer
 from ..model.preparation import lost_rows
@@ -32,13 +33,14 @@ class Labelled:
     centers: Floats  # in the input's units
     notes: list[str]
 
-# %% ../../nbs/library/selection/05_labelling.ipynb #0e9c97bc
+# %% ../../nbs/library/selection/05_labelling.ipynb #6a6fb920
 def _sums(values: Floats, labels: Ints, weights: Floats | None, rough: Floats) -> Floats:
     """Each cluster's weighted offsets from `rough`, and the weight of its observed cells (2 × k × columns)."""
     rows = np.flatnonzero(labels >= 0)
     counted = np.ones(len(rows)) if weights is None else weights[rows]
     members = csr_array((counted, (labels[rows], rows)), shape=(len(rough), len(values)))
-    offsets = values - np.nan_to_num(rough)[labels]
+    offsets = np.nan_to_num(rough).take(labels, axis=0)
+    np.subtract(values, offsets, out=offsets)
     if not (gaps := np.isnan(offsets)).any():
         return np.array([members @ offsets, members.sum(axis=1)[:, None] * np.ones(values.shape[1])])
     offsets[gaps] = 0
@@ -49,12 +51,12 @@ def _means(sums: Floats, rough: Floats) -> Floats:
     offsets, totals = sums
     return np.where(totals > 0, np.nan_to_num(rough) + offsets / np.where(totals > 0, totals, 1), rough)
 
-# %% ../../nbs/library/selection/05_labelling.ipynb #7263bea1
-def label_whole(matrix: Matrix, intake: Intake, leaves: Ints, placer: Placer, weights: Floats | None) -> Labelled:
-    """A table whose usable rows are all in `intake`, and have these `leaves`."""
+# %% ../../nbs/library/selection/05_labelling.ipynb #c916441e
+def label_whole(matrix: Matrix, intake: Intake, placed: Placement, clusters: Ints, weights: Floats | None) -> Labelled:
+    """A table whose usable rows are all in `intake`, and are `placed` in leaves that belong to these `clusters`."""
     placement = Placement.empty(len(matrix))
-    placement.put(intake.rows, placer(intake.X, leaves))
-    values, labels = frozen(matrix.values)[intake.rows], placer.clusters[leaves]
+    placement.put(intake.rows, placed)
+    values, labels = frozen(matrix.values)[intake.rows], clusters.take(placed.leaves)
     centers = cluster_means(values, labels, int(labels.max()) + 1)
     if weights is not None:
         centers = _means(_sums(values, labels, weights[intake.rows], centers), centers)
@@ -83,7 +85,7 @@ class _Tally:
     sums: Floats
     wild: tuple[int, int, float] | None  # the first such cell's row, column and value
 
-# %% ../../nbs/library/selection/05_labelling.ipynb #852d97d4
+# %% ../../nbs/library/selection/05_labelling.ipynb #5a76ec2f
 def _tally(task: tuple[slice, Floats], job: _Pass) -> _Tally:
     place, block = task
     with np.errstate(over="ignore", invalid="ignore"):  # a wild cell may have no square
@@ -97,9 +99,11 @@ def _tally(task: tuple[slice, Floats], job: _Pass) -> _Tally:
     labels = np.append(job.placer.clusters, -1)[placement.leaves]
     sums = _sums(block, labels, None if job.weights is None else job.weights[place], job.rough)
 
-    far = (block < job.limits[0]) | (block > job.limits[1])
-    row, column = divmod(int(far.argmax()), block.shape[1])
-    wild = (place.start + row, column, float(block[row, column])) if far[row, column] else None
+    wild, (lows, highs) = None, job.limits
+    if len(far := rows_outside(block, lows, highs)):
+        cells = block[far[0]]
+        column = int(((cells < lows) | (cells > highs)).argmax())
+        wild = (place.start + int(far[0]), column, float(cells[column]))
     return _Tally(place, placement, sums, wild)
 
 # %% ../../nbs/library/selection/05_labelling.ipynb #7f96f751

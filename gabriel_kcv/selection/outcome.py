@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['partition_of', 'Search']
 
-# %% ../../nbs/library/selection/14_outcome.ipynb #e64851c1
+# %% ../../nbs/library/selection/14_outcome.ipynb #69efc8b2
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,9 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..engine.compiling import frozen
 from ..engine.kmeans import best_fit
-from ..engine.means import cluster_means, nearest
 from ..engine.parallel import single_threaded_blas, workers
-from ..model.placing import Placer, placer_of
+from ..model.placing import Placer, placer_of, prototypes_of
+from ..model.prototypes import Located, centres_of, locate
 from ..notes import InputError, Note, Setting, as_note
 from ..results import Finding, Origin, Partition, Selection, Tree, Verdict
 from . import doubts
@@ -29,7 +28,7 @@ from .sampling import Draw
 from .weights import weight_notes
 from ..tables.matrix import Matrix
 
-# %% ../../nbs/library/selection/14_outcome.ipynb #b0750286
+# %% ../../nbs/library/selection/14_outcome.ipynb #1827a804
 def partition_of(X: Floats, verdict: Verdict, k: int, seed: int, n_starts: int) -> Partition:
     """At most k clusters of the rows on which `verdict` was reached."""
     if own := verdict.partition_at and verdict.partition_at(k):
@@ -39,9 +38,9 @@ def partition_of(X: Floats, verdict: Verdict, k: int, seed: int, n_starts: int) 
         labels = best_fit(X, k, seed, n_starts).labels
     elif verdict.assign:
         return Partition(labels, verdict.assign)
-    return Partition(labels, partial(nearest, centers=cluster_means(X, labels, int(labels.max()) + 1)))
+    return Partition(labels, centres_of(X, labels))
 
-# %% ../../nbs/library/selection/14_outcome.ipynb #2ad7bf7a
+# %% ../../nbs/library/selection/14_outcome.ipynb #7ea48a9c
 @dataclass(frozen=True, eq=False)
 class Search:
     """A table, and what a method found in it."""
@@ -56,6 +55,7 @@ class Search:
     origin: Origin
 
     _partitions: dict[int, Partition] = field(default_factory=dict, repr=False)
+    _last_located: list[Located] = field(default_factory=list, repr=False)  # the levels of a tree share prototypes
 
     @property
     def weights(self) -> Floats | None:
@@ -85,8 +85,7 @@ class Search:
         if partition.k < (k or verdict.ks[0]):
             cause = f"k = {partition.k} already fits every observed cell exactly"
             raise InputError(cause, "; lower ", Setting("k" if asked else "k_min"), ".")
-        placer = self.placer(k or verdict.k)
-        labelled = self._label_rows(partition, placer)
+        placer, labelled = self._label_rows(partition)
         leaves = labelled.placement.leaves
         levels = numbered_by_size(partition.levels or {partition.k: placer.clusters}, leaves, self.weights)
 
@@ -144,21 +143,32 @@ class Search:
     def placer(self, k: int) -> Placer:
         """The rule that places any row in `partition(k)`."""
         with single_threaded_blas():
-            return placer_of(self.intake.X, self.partition(k))
+            return placer_of(self._located(self.partition(k)), self.partition(k))
 
-    def _label_rows(self, partition: Partition, placer: Placer) -> Labelled:
+    def _located(self, partition: Partition) -> Located:
+        prototypes = prototypes_of(self.intake.X, partition)
+        for rows in self._last_located:
+            if rows.prototypes is prototypes:
+                return rows
+        self._last_located[:] = [rows := locate(self.intake.X, prototypes)]
+        return rows
+
+    def _label_rows(self, partition: Partition) -> tuple[Placer, Labelled]:
         with workers(self.request.n_jobs), single_threaded_blas():
-            leaves = (
-                partition.prototypes(self.intake.X) if partition.levels and partition.prototypes else partition.labels
-            )
+            rows = self._located(partition)
+            placer, is_tree = placer_of(rows, partition), partition.levels and partition.prototypes
+            leaves = rows.prototypes.leaves[rows.closest] if is_tree else partition.labels
             if self.sample:
-                return label_in_blocks(self.matrix, self.sample, self.intake, leaves, placer, self.weights)
-            return label_whole(self.matrix, self.intake, leaves, placer, self.weights)
+                return placer, label_in_blocks(self.matrix, self.sample, self.intake, leaves, placer, self.weights)
+            placed = placer.place(rows, leaves)
+            return placer, label_whole(self.matrix, self.intake, placed, placer.clusters, self.weights)
 
     def _space(self, partition: Partition) -> dict[str, Any] | None:
         """Where the rows are drawn. It leaves out the prototypes' means, some of which are rows."""
+        if not (own := partition.prototypes):
+            return None
         places = {name: place for place, name in enumerate(self.matrix.columns)}
-        if not (own := partition.prototypes) or not set(self.intake.columns) <= places.keys():
+        if not set(self.intake.columns) <= places.keys():
             return None
         axes = None if own.axes is None else (own.axes / (np.abs(own.axes).max() or 1)).astype(np.float32)
         columns = np.array([places[name] for name in self.intake.columns], np.int32)

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['search', 'search_again']
 
-# %% ../../nbs/library/selection/01_searching.ipynb #2b4d217e
+# %% ../../nbs/library/selection/01_searching.ipynb #ae7c52ca
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from numbers import Integral
@@ -76,7 +76,7 @@ def _version() -> str | None:
     except PackageNotFoundError:  # a copy of the source that was never installed
         return None
 
-# %% ../../nbs/library/selection/01_searching.ipynb #d2754165
+# %% ../../nbs/library/selection/01_searching.ipynb #70e7c8f2
 def search(
     X: Any,
     method: str = DEFAULT_METHOD,
@@ -96,7 +96,7 @@ def search(
     written |= as_written(n_repeats=request.n_repeats, missing=request.missing, n_starts=request.n_starts, **options)
 
     seed = random_state if isinstance(random_state, Integral) else None
-    settings = as_plain(**asdict(request), columns=columns, drop=drop, random_state=seed, **options)
+    settings = as_plain(**vars(request), columns=columns, drop=drop, random_state=seed, **options)
     del settings["n_jobs"]  # the result does not depend on it
     if weights is not None:
         if is_table(X):
@@ -107,7 +107,7 @@ def search(
         written["weights"], settings["weights"] = "..." if column is None else repr(column), column
         drop = without_column(drop, column)
     origin = Origin(
-        keywords=asdict(request),
+        keywords=vars(request).copy(),
         written=written,
         used=[],
         rng=rng,
