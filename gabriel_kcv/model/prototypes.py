@@ -106,14 +106,14 @@ def locate(X: Floats, prototypes: Prototypes) -> Located:
     projected = prototypes.project(recoded)
     return Located(prototypes, X, recoded, projected, prototypes.nearest_of(prototypes.means, recoded, projected))
 
-# %% ../../nbs/library/model/01_prototypes.ipynb #f512a7c4
-def centres_of(X: Floats, labels: Ints) -> Prototypes:
-    """One prototype for each cluster, in the columns as they are."""
-    k = int(labels.max()) + 1
-    means = cluster_means(X, labels, k)
+# %% ../../nbs/library/model/01_prototypes.ipynb #f6e90011
+def centres_of(X: Floats, labels: Ints, means: Floats | None = None) -> Prototypes:
+    """One prototype for each cluster, in the columns as they are. The clusters' `means` may be known."""
+    if means is None:
+        means = cluster_means(X, labels, int(labels.max()) + 1)
     step = max(1, len(X) // 10_000)  # that many rows give a spread well enough
     offsets = means.take(labels[::step], axis=0)
     offsets -= X[::step]
     within, overall = column_moments(offsets)[2], column_moments(means)[2]
     units = np.where(within > 1e-9 * overall, within, overall)
-    return Prototypes(means=means, leaves=np.arange(k), units=np.where(units > 0, units, 1))
+    return Prototypes(means=means, leaves=np.arange(len(means)), units=np.where(units > 0, units, 1))

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['Labelled', 'label_whole', 'label_in_blocks', 'numbered_by_size']
 
-# %% ../../nbs/library/selection/05_labelling.ipynb #262cde60
+# %% ../../nbs/library/selection/05_labelling.ipynb #3204e37d
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 
 from ..arrays import Floats, Ints, Labels
 from ..engine.compiling import frozen
@@ -33,16 +33,16 @@ class Labelled:
     centers: Floats  # in the input's units
     notes: list[str]
 
-# %% ../../nbs/library/selection/05_labelling.ipynb #6a6fb920
+# %% ../../nbs/library/selection/05_labelling.ipynb #b8536417
 def _sums(values: Floats, labels: Ints, weights: Floats | None, rough: Floats) -> Floats:
     """Each cluster's weighted offsets from `rough`, and the weight of its observed cells (2 × k × columns)."""
-    rows = np.flatnonzero(labels >= 0)
-    counted = np.ones(len(rows)) if weights is None else weights[rows]
-    members = csr_array((counted, (labels[rows], rows)), shape=(len(rough), len(values)))
+    rows, starts = np.flatnonzero(labels >= 0), np.append(0, np.cumsum(labels >= 0))
+    counted, own = np.ones(len(rows)) if weights is None else weights[rows], labels[rows]
+    members = csc_array((counted, own, starts), shape=(len(rough), len(values)))  # by columns, it needs no sorting
     offsets = np.nan_to_num(rough).take(labels, axis=0)
     np.subtract(values, offsets, out=offsets)
     if not (gaps := np.isnan(offsets)).any():
-        return np.array([members @ offsets, members.sum(axis=1)[:, None] * np.ones(values.shape[1])])
+        return np.array([members @ offsets, np.bincount(own, counted, len(rough))[:, None] * np.ones(values.shape[1])])
     offsets[gaps] = 0
     return np.array([members @ offsets, members @ (~gaps).astype(float)])
 

@@ -28,17 +28,15 @@ from .sampling import Draw
 from .weights import weight_notes
 from ..tables.matrix import Matrix
 
-# %% ../../nbs/library/selection/14_outcome.ipynb #1827a804
+# %% ../../nbs/library/selection/14_outcome.ipynb #2ee742a2
 def partition_of(X: Floats, verdict: Verdict, k: int, seed: int, n_starts: int) -> Partition:
     """At most k clusters of the rows on which `verdict` was reached."""
     if own := verdict.partition_at and verdict.partition_at(k):
         return own
-    labels = verdict.labels
-    if labels is None or k != verdict.k:
-        labels = best_fit(X, k, seed, n_starts).labels
-    elif verdict.assign:
-        return Partition(labels, verdict.assign)
-    return Partition(labels, centres_of(X, labels))
+    if verdict.labels is None or k != verdict.k:
+        fit = best_fit(X, k, seed, n_starts)
+        return Partition(fit.labels, centres_of(X, fit.labels, fit.centers))
+    return Partition(verdict.labels, verdict.assign or centres_of(X, verdict.labels))
 
 # %% ../../nbs/library/selection/14_outcome.ipynb #7ea48a9c
 @dataclass(frozen=True, eq=False)

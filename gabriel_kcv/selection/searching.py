@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['search', 'search_again']
 
-# %% ../../nbs/library/selection/01_searching.ipynb #ae7c52ca
+# %% ../../nbs/library/selection/01_searching.ipynb #687a2350
 from collections.abc import Callable
-from copy import deepcopy
+from copy import copy
 from dataclasses import fields, replace
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
@@ -41,10 +41,15 @@ def _sample(matrix: Matrix, request: Request, weights: Floats | None, rng: np.ra
         draw(matrix, size, request.missing == "drop", rng, among) if len(matrix) > size or among is not None else None
     )
 
-# %% ../../nbs/library/selection/01_searching.ipynb #c2ac1efb
+# %% ../../nbs/library/selection/01_searching.ipynb #47a26822
+def _copied(rng: np.random.Generator) -> np.random.Generator:
+    """A generator that will make the same draws, in half the time of `deepcopy`."""
+    return np.random.Generator(copy(rng.bit_generator))
+
+# %% ../../nbs/library/selection/01_searching.ipynb #05af4d5d
 def _search_matrix(matrix: Matrix, request: Request, method: Callable[[Problem], Verdict], origin: Origin) -> Search:
     """The search uses up `origin.rng`, and records it as it stood before."""
-    rng, start, allowed = origin.rng, deepcopy(origin.rng), request.allowed
+    rng, start, allowed = origin.rng, _copied(origin.rng), request.allowed
     if origin.weights is not None and len(origin.weights) != len(matrix):
         counts = f"{len(origin.weights):,} numbers for {len(matrix):,} rows"
         raise InputError(Setting("weights"), f" has {counts}; give one for each row.")
@@ -125,7 +130,7 @@ def search(
         without_groups.append(found)
     return without_groups[0]
 
-# %% ../../nbs/library/selection/01_searching.ipynb #cea73905
+# %% ../../nbs/library/selection/01_searching.ipynb #8c3d7ef6
 def search_again(matrix: Matrix, origin: Origin) -> Search:
     """The search that `origin` records. The method runs only if its verdict was not kept."""
     request = Request(**origin.keywords)
@@ -133,4 +138,4 @@ def search_again(matrix: Matrix, origin: Origin) -> Search:
     def method(problem: Problem) -> Verdict:
         return origin.verdict or solve(request.method, problem, {})
 
-    return _search_matrix(matrix, request, method, replace(origin, rng=deepcopy(origin.rng)))
+    return _search_matrix(matrix, request, method, replace(origin, rng=_copied(origin.rng)))
