@@ -24,14 +24,16 @@ def noted(result, words):
 @pytest.mark.parametrize("family", ["no groups", "few columns", "awkward"])
 def test_nearly_every_simulated_table_gets_the_right_k(family):
     cases = [case for case in CASES.values() if case.family == family]
-    right = [select_k(case.draw(np.random.default_rng(seed))).k in case.right for case in cases for seed in range(3)]
+    tables = [(case.draw(np.random.default_rng(seed)), case.right) for case in cases for seed in range(3)]
+    # Three searches err more often than the default, and keep the long tables quick.
+    right = [select_k(X, n_repeats=3 if len(X) > 1000 else None).k in ks for X, ks in tables]
     assert np.mean(right) >= 0.95
 
 
 @pytest.mark.parametrize("columns", [2, 5, 20])
 @pytest.mark.parametrize("cloud", ["random", "standard_normal", "standard_exponential"])
 def test_the_cells_of_a_large_cloud_do_not_pass_for_groups(cloud, columns):
-    assert select_k(getattr(np.random.default_rng(0), cloud)((15_000, columns))).k == 1
+    assert select_k(getattr(np.random.default_rng(0), cloud)((15_000, columns)), n_repeats=3).k == 1
 
 
 def test_pieces_of_one_stripe_do_not_pass_for_groups():

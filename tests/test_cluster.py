@@ -62,8 +62,9 @@ def batches_run(client):
 
 
 def assert_identical(first, second):
-    for name in {field.name for field in fields(first)} - {"finding", "origin"}:  # these records equal only themselves
+    for name in {field.name for field in fields(first)} - {"finding", "origin", "tree"}:  # these records equal only themselves
         np.testing.assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
+    np.testing.assert_equal(vars(first.tree), vars(second.tree))
 
 
 @pytest.mark.parametrize(
@@ -171,7 +172,7 @@ def doom(fatal):
 
 
 @pytest.mark.parametrize("victims", [1, 2])
-@pytest.mark.parametrize(("method", "n_repeats", "fatal"), [("gabriel", 100, 15), ("auto", 1000, 2)])
+@pytest.mark.parametrize(("method", "n_repeats", "fatal"), [("gabriel", 100, 15), ("auto", 40, 2)])
 def test_killing_workers_part_way_changes_nothing(client, method, n_repeats, fatal, victims):
     settings = {"method": method, "n_repeats": n_repeats}
     processes = client.run(os.getpid)

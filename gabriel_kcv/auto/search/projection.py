@@ -157,7 +157,7 @@ def _count(
             for draw in range(noise.shape[1]):
                 at = (places[i] + step * _BLUR * noise[i, draw] + REACH) * (BINS / 2 / REACH)
                 if 0 <= at < BINS:
-                    counts[border, (i >= first) + (i >= n), int(at)] += 1 / noise.shape[1]
+                    counts[border, 0 if i < first else 1 if i < n else 2, int(at)] += 1 / noise.shape[1]
 
 # %% ../../../nbs/library/auto/search/04_projection.ipynb #7af24260
 _DRAWS = 4
