@@ -28,6 +28,7 @@ def plain_groups(rng):
     yield apart([500, 300, 50, 50], 5, 9, rng)
     yield apart([15] * 30, 12, 11, rng)
     yield apart([30, 12, 9], 3, 10, rng)
+    yield apart([50, 100] * 4, 70, 8, rng)  # in many columns, any few rows stand off from the rest
     X, truth = around(np.outer(range(3), np.eye(15)[0]) * 12, 70, rng)  # one telling column
     yield X / X.std(axis=0), truth
     X, truth = apart([100] * 4, 5, 9, rng)

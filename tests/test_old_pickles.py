@@ -61,7 +61,7 @@ def test_a_result_of_f2291a0_says_what_it_said(old):
     np.testing.assert_array_equal(result.to_frame()["score"], old["scores"])
     assert result.notes == old["notes"]
     now, then = (text.partition("\n\n")[0].splitlines() for text in (str(result), old["printed"]))
-    if result.finding.resampled:  # the same votes, but they no longer make a number firm
+    if result.finding.resampled:  # the same votes, though resamples never make a number firm
         votes = re.compile(r"(\d+) (?:of 100 resamples (?:of the rows )?)?gave k = (\d+)")
         assert set(votes.findall(then.pop(1))) <= set(votes.findall(sure := now.pop(1))) and "firm" not in sure
     assert now == then

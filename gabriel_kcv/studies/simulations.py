@@ -29,8 +29,8 @@ def _draw(cell: Cell, rng: np.random.Generator) -> Floats:
 
 SIMULATIONS = Experiment("simulations", {cell.name: partial(_draw, cell) for cell in CELLS})
 
-# The four slowest competitors get a quarter of the replicates, and `auto`, which is not in the paper, a tenth.
-FEWER_REPLICATES = dict.fromkeys(["wold", "gap", "bic", "stability"], 25) | {"auto": 10}
+# The four slowest competitors get a quarter of the replicates, and `auto`, which is not in the paper, five.
+FEWER_REPLICATES = dict.fromkeys(["wold", "gap", "bic", "stability"], 25) | {"auto": 5}
 
 # %% ../../nbs/library/studies/07_simulations.ipynb #abd7372b
 def wilson(right: int, replicates: int) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Flags, Floats, Ints
 from .components import cell_count
 from .preparation import Preparation, even_preparation
-from ..search.projection import cross_sections
+from ..search.projection import cross_sections, dimensions_of
 from ..search.valleys import valley_evidence
 from ..settings import Settings
 from ...engine.kmeans import fit_path
@@ -32,12 +32,11 @@ _SHORE_ROWS = 200
 
 
 def _evidence(island: Floats, shore: Floats, moves: Floats, settings: Settings) -> float:
-    apart = island.mean(axis=0) - shore.mean(axis=0)
-    line = apart[:, None] / (np.linalg.norm(apart) + 1e-300)
+
     labels = np.repeat(np.array([0, 1], np.int32), [len(shore), len(island)])
-    places, rng = np.vstack([shore, island]) @ line, np.random.default_rng(0)
-    counts, steps = cross_sections(places, moves @ line, labels[None], np.array([[0, 0, 1]]), rng)
-    return float(valley_evidence(counts, 1, settings)[0] * (steps[0] < settings.max_step))
+    Z, rng = np.vstack([shore, island]), np.random.default_rng(0)
+    counts, steps = cross_sections(Z, moves, labels[None], np.array([[0, 0, 1]]), rng)
+    return float(valley_evidence(counts, dimensions_of(Z), settings)[0] * (steps[0] < settings.max_step))
 
 
 def _has_valley(island: Floats, others: Floats, moves: Floats, settings: Settings) -> bool:

@@ -51,6 +51,9 @@ def borders_of(found: Candidates, place: int, whitened: bool, shape: Shape, sett
         return "clear"
     if has_neck and neck.ratio < settings.max_neck_ratio:
         return "overlapping"
+    # Among thousands of rows even a slight waist scores high, so a neck with no valley must be a narrow one.
+    if nats < settings.chance_evidence and neck.ratio > 2 * settings.max_neck_ratio:
+        return "continuum"
     if nats + settings.neck_worth * neck.score < shape.min_evidence or shape.is_curved:
         return "continuum"
     # A line through a bend shows a valley that is not there. A deep valley must show in the links too.
