@@ -138,7 +138,8 @@ def test_the_accuracy_page_and_the_readme_show_the_stored_field_scores():
     tables = field.summaries(pd.read_csv(RESULTS / "field.csv"))
     scores, page = tables["Adjusted Rand index"], (ROOT / "docs" / "accuracy.md").read_text(encoding="utf-8")
     rows = {f"`{method}`": row for method, row in scores.iterrows()} | {
-        "`auto`, best of 3": tables["Best of 3"].loc["auto"]
+        "`auto`, best of 3": tables["Best of 3"].loc["auto"],
+        "`auto`, best level": tables["Best level"].loc["auto"],
     }
     for name, row in rows.items():
         assert f"| {name} | {' | '.join(f'{score:.2f}' for score in row)} |" in page.replace("**", "")
