@@ -62,7 +62,8 @@ def batches_run(client):
 
 
 def assert_identical(first, second):
-    for name in {field.name for field in fields(first)} - {"finding", "origin", "tree"}:  # these records equal only themselves
+    records = {"finding", "origin", "tree"}  # these equal only themselves
+    for name in {field.name for field in fields(first)} - records:
         np.testing.assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
     np.testing.assert_equal(vars(first.tree), vars(second.tree))
 
