@@ -24,9 +24,7 @@ def noted(result, words):
 @pytest.mark.parametrize("family", ["no groups", "few columns", "awkward"])
 def test_nearly_every_simulated_table_gets_the_right_k(family):
     cases = [case for case in CASES.values() if case.family == family]
-    tables = [(case.draw(np.random.default_rng(seed)), case.right) for case in cases for seed in range(3)]
-    # Three searches err more often than the default, and keep the long tables quick.
-    right = [select_k(X, n_repeats=3 if len(X) > 1000 else None).k in ks for X, ks in tables]
+    right = [select_k(case.draw(np.random.default_rng(seed))).k in case.right for case in cases for seed in range(3)]
     assert np.mean(right) >= 0.95
 
 
