@@ -15,7 +15,7 @@ from ..arrays import Floats, Ints
 from .agree.clusterings import Clusterings
 from .agree.consensus import Consensus
 from .agree.voting import most_voted, poll
-from .doubts import deciding_column, is_serial
+from .doubts import carving_column, deciding_column, is_serial
 from .prepare.ground import ground_of
 from .prepare.rows import sample_of
 from .search.single import Vote
@@ -82,7 +82,10 @@ def _without_noise(problem: Problem, points: Floats, notes: list[str], searches:
         partition_at=lambda k: own if k == count else None,
     )
 
-# %% ../../nbs/library/auto/02_method.ipynb #3cac7cb4
+# %% ../../nbs/library/auto/02_method.ipynb #a6df2140
+_LEAVE_OUT = Note("if it is not what you meant to cluster by, leave it out with ", Setting("drop"), ".")
+
+
 def _doubts(problem: Problem, clusterings: Clusterings, settings: Settings) -> list[str]:
     """Warnings about what made the groups."""
     found = clusterings.consensus
@@ -102,15 +105,10 @@ def _doubts(problem: Problem, clusterings: Clusterings, settings: Settings) -> l
         k = follow(others, replace(settings, naming_columns=False)).favoured
         shown = "no groups" if k == 1 else f"{k} other groups"
         doubt = f"Column {name!r} alone makes these groups, and the other columns show {shown} without it; "
-        notes.append(
-            Note(
-                doubt,
-                "if it is not what you meant to cluster by, leave it out with ",
-                Setting("drop"),
-                ".",
-                warning=True,
-            )
-        )
+        notes.append(Note(doubt, _LEAVE_OUT, warning=True))
+    elif found.inland_k > 2 and (carving := carving_column(recoded, problem.columns, labels, settings)):
+        doubt = f"Column {carving!r} alone sets one cluster apart, whose rows are otherwise like the rest; "
+        notes.append(Note(doubt, _LEAVE_OUT, warning=True))
     if is_serial(found.prototypes.project(found.prepared.recoding(problem.X)), clusterings.leaves, settings):
         doubt = "Each row is like the one before it, as in a time series. Such rows wander, and stretches of them pass "
         notes.append(Note(doubt, "for groups; check whether these clusters are only periods.", warning=True))
