@@ -11,7 +11,7 @@ from numbers import Real
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Labels
 from ..engine.kmeans import KMeansPath, fit_path
 from ..engine.means import stacked_nearest
 from ..notes import InputError, Note, Setting
@@ -52,7 +52,7 @@ def assign(rows: Floats, path: KMeansPath, ks: Ints) -> Ints:
     return stacked_nearest(rows, path.centers[ks - 1]).astype(np.int64)
 
 # %% ../../nbs/library/criteria/00_shared.ipynb #f5d54272
-def cross_table(first: Ints, second: Ints) -> Ints:
+def cross_table(first: Ints | Labels, second: Ints | Labels) -> Ints:
     """How many rows have each label in `first` (down) and each label in `second` (across)."""
     height, width = int(first.max()) + 1, int(second.max()) + 1
     return np.bincount(first * width + second, minlength=height * width).reshape(height, width)

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints, Labels
-from ..search.agreement import overlaps
 from ..search.communities import average_linkage
 from ..settings import Settings
+from ...criteria.shared import cross_table
 from ...engine.means import cluster_means
 
 # %% ../../../nbs/library/auto/agree/02_tree.ipynb #0b767395
@@ -73,7 +73,7 @@ def consensus_tree(partitions: Labels, weights: Floats, Z: Floats, settings: Set
     """Average linkage on how often two rows share a group, in `partitions` of the rows of `Z`."""
     atoms, finest = _atoms(partitions, weights), int(partitions.max()) + 1
     sizes = np.bincount(atoms)[1:].astype(float)
-    shared = [overlaps(atoms, labels)[1:] for labels in partitions]
+    shared = [cross_table(atoms, labels)[1:] for labels in partitions]
     weighted = np.hstack([counts * weight**0.5 for counts, weight in zip(shared, weights, strict=True)])
     # Groups that never meet are joined by their distances.
     centers = cluster_means(Z, atoms, len(sizes) + 1)[1:]
